@@ -1,0 +1,125 @@
+"""Numbers and arrays from any of NumPy, autograd, JAX and PyTorch."""
+
+import hashlib
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from autograd.tracer import getval, isbox
+
+#: An array of any interface, possibly under differentiation.
+Tensor = Any
+
+
+def interface(value: Tensor) -> str:
+    """One of ``"numpy"``, ``"autograd"``, ``"jax"`` and ``"torch"``."""
+    if type(value) in (np.ndarray, float, int, np.float64):
+        return "numpy"
+    return qml.math.get_interface(value)
+
+
+def _is_jax_tracer(value: Tensor) -> bool:
+    if interface(value) != "jax":
+        return False
+    import jax
+
+    return isinstance(value, jax.core.Tracer)
+
+
+def is_traced(value: Tensor) -> bool:
+    """Whether autograd or JAX is differentiating or compiling through ``value`` right now."""
+    return isbox(value) or _is_jax_tracer(value)
+
+
+def is_torch_tracked(value: Tensor) -> bool:
+    """Whether ``value`` is a PyTorch tensor that a later ``backward`` would reach."""
+    return interface(value) == "torch" and value.requires_grad
+
+
+def is_trainable(value: Tensor) -> bool:
+    """Whether a derivative with respect to ``value`` is, or may later be, asked for."""
+    return is_traced(value) or bool(getattr(value, "requires_grad", False))
+
+
+def concrete(value: Tensor) -> np.ndarray | None:
+    """The value as a plain array, or None where ``jax.jit`` or ``jax.vmap`` hides it."""
+    if _is_jax_tracer(value):
+        value = value.to_concrete_value()
+        return None if value is None else np.asarray(value)
+    if interface(value) == "torch":
+        return value.detach().cpu().resolve_conj().numpy()
+    return np.asarray(getval(value))
+
+
+def as_float64(value: Tensor) -> Tensor:
+    """``value`` in double precision (JAX: the widest enabled), keeping its derivative."""
+    kind = interface(value)
+    if kind == "torch":
+        return value.double()
+    return value if isbox(value) or value.dtype == np.float64 else value.astype(float)
+
+
+def warn_if_single_precision(values: Sequence[Tensor]) -> None:
+    if any(interface(value) == "jax" and value.dtype != np.float64 for value in values):
+        warnings.warn(
+            "JAX is in single precision, so the certified error does not hold; call "
+            'jax.config.update("jax_enable_x64", True) first',
+            stacklevel=4,
+        )
+
+
+def like(constant: Any, values: Sequence[Tensor]) -> Tensor:
+    """``constant`` in a form that can be combined with ``values`` by arithmetic operators."""
+    for value in values:
+        if interface(value) == "torch" and interface(constant) != "torch":
+            import torch
+
+            return torch.tensor(np.asarray(constant), device=value.device)
+    return constant
+
+
+def frozen(values: Any, dtype: Any = float) -> np.ndarray:
+    """A read-only copy."""
+    array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array
+
+
+def digest(*parts: Any) -> str:
+    """A fingerprint of every entry of the given arrays and of the reprs of anything else."""
+    state = hashlib.blake2b(digest_size=16)
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            state.update(repr((part.shape, part.dtype)).encode())
+            state.update(part.tobytes())
+        else:
+            state.update(repr(part).encode())
+    return state.hexdigest()
+
+
+def real_number(name: str, value: Any) -> float:
+    """``value`` as a finite float, or an error that names the argument."""
+    array = concrete(value)
+    if array is None:
+        raise TypeError(
+            f"{name} fixes the shape of the circuit, so it needs a value, which jax.jit and "
+            "jax.vmap hide; make it a static argument"
+        )
+    if array.ndim != 0 or array.dtype.kind not in "iufc" or array.imag != 0:
+        raise TypeError(f"{name} must be one real number, got {value!r}")
+    if not np.isfinite(array):
+        raise ValueError(f"{name} must be finite, not NaN or infinity; got {array}")
+    return float(array.real)
+
+
+def integer(name: str, value: Any, low: int, high: float = np.inf) -> int:
+    """``value`` as an int within its limits, or an error that names the argument."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if not low <= int(value) <= high:
+        limits = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{name} must be {limits}, got {value}")
+    return int(value)

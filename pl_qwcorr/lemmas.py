@@ -1,0 +1,206 @@
+"""The bounds and scalings of Berry and Novo's paper, as functions.
+
+The bounds drop higher-order terms, as the paper's do, so they certify nothing; ``plan.error`` does.
+Throughout, ``z`` is -tau / r, ``cutoff`` is M and ``segments`` is r. Outside its premises a lemma
+raises a ValueError. docs/paper.md lists where these differ from the printed text.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import jv, lambertw
+
+from pl_qwcorr._arrays import integer, real_number
+from pl_qwcorr.series.analytic import correction_series, segment_series
+from pl_qwcorr.series.shape import Shape
+from pl_qwcorr.series.weights import one_norm
+
+__all__ = [
+    "ZETA",
+    "ZETA_PRIME",
+    "bessel_tail",
+    "laurent",
+    "lemma2",
+    "lemma4",
+    "lemma5",
+    "lemma6",
+    "lemma7",
+    "lower_bound_scaling",
+    "s",
+    "theorem1_scaling",
+    "theorem2_scaling",
+    "uncorrected_scaling",
+]
+
+#: The solution of e^{1 + 1/(2 zeta)} = 2 zeta, about 1.7956.
+ZETA = float(1 / (2 * lambertw(1 / math.e).real))
+
+#: The solution of zeta'^5 (sqrt(2) - 2 zeta')^2 = 16 sqrt(2), about 1.5294.
+ZETA_PRIME = float(brentq(lambda y: y**5 * (2**0.5 - 2 * y) ** 2 - 16 * 2**0.5, 1, 2, xtol=1e-15))
+
+
+def s(coefficients: Any) -> float:
+    """The functional s(F) = sum_n |F_n|, given the coefficients of all powers.
+
+    >>> qw.lemmas.s([0.25, 1.0, -0.25])
+    1.5
+    """
+    return float(np.abs(coefficients).sum())
+
+
+def laurent(weights: Any) -> np.ndarray:
+    """c_-M..c_M from c_0..c_M, by Lemma 3's symmetry c_-m = (-1)^m c_m.
+
+    >>> qw.lemmas.laurent([1.0, 0.5, 0.25])
+    array([ 0.25, -0.5 ,  1.  ,  0.5 ,  0.25])
+    """
+    weights = np.asarray(weights)
+    return np.concatenate([(weights * (-1) ** np.arange(len(weights)))[:0:-1], weights])
+
+
+def bessel_tail(z: float, cutoff: int) -> float:
+    """s(Delta) = sum_{|m| > M} |J_m(z)|, the weight that a segment cuts off.
+
+    >>> round(qw.lemmas.bessel_tail(-1.0, 2), 6)
+    0.044625
+    """
+    z, cutoff = real_number("z", z), integer("cutoff", cutoff, 0)
+    return 2 * s(jv(np.arange(cutoff + 1, cutoff + 2 * math.ceil(abs(z)) + 40), z))
+
+
+def _require(holds: Any, premise: str) -> None:
+    if not holds:
+        raise ValueError(f"the lemma says nothing here, since it needs {premise}")
+
+
+def _check_segment(z: float, cutoff: int, segments: int) -> None:
+    integer("segments", segments, 1)
+    _require(integer("cutoff", cutoff, 0) >= 2, "M >= 2")
+    segment = segment_series("walk", -real_number("z", z), cutoff)
+    _require(one_norm("walk", segment) <= 2, "a segment with s <= 2")
+
+
+def _check_compound(z: float, cutoff: int, segments: int, outer_segments: int) -> None:
+    _check_segment(z, cutoff, segments)
+    integer("outer_segments", outer_segments, 1)
+    _require(2 * segments * bessel_tail(z, cutoff) <= math.log(2), "r <= log(2) / (2 s(Delta))")
+
+
+def _decay(doublings: int, ratio: float, power: int) -> float:
+    """2^doublings ratio^power, without overflow on the way."""
+    if ratio == 0:
+        return 0.0 if power else _decay(doublings, 1, 0)
+    exponent = doublings * math.log(2) + power * math.log(ratio)
+    return math.exp(exponent) if exponent < 709 else math.inf
+
+
+def _growth(tail: float, repeats: int) -> float:
+    _require(tail < 0.5, "the weights that are cut off to sum to less than 1/2")
+    return _decay(0, 1 / (1 - 2 * tail), repeats)
+
+
+def lemma2(z: float, cutoff: int, segments: int) -> float:
+    """sum_m |a_m| <~ (1 - 2 sum_{|m| > M} |J_m(z)|)^-r.
+
+    >>> round(qw.lemmas.lemma2(-100 / 91, 3, 91), 2)
+    4.36
+    """
+    _check_segment(z, cutoff, segments)
+    return _growth(bessel_tail(z, cutoff), segments)
+
+
+def lemma4(z: float, cutoff: int, segments: int, correction_cutoff: int) -> float:
+    """sum_{|m| > N} |a_m| <~ 2^{r+1} (|z| zeta / M)^{N+1}, if M >= |z| zeta.
+
+    >>> round(qw.lemmas.lemma4(-1.0, 4, 2, 12), 6)
+    0.00024
+    """
+    return 2 * lemma5(z, cutoff, segments, integer("correction_cutoff", correction_cutoff, 0) + 1)
+
+
+def lemma5(z: float, cutoff: int, segments: int, m: int) -> float:
+    """|a_m| <~ 2^r (|z| zeta / M)^|m|, if M >= |z| zeta.
+
+    >>> round(qw.lemmas.lemma5(-1.0, 4, 2, -5), 4)
+    0.0729
+    """
+    _check_segment(z, cutoff, segments)
+    _require(cutoff >= abs(z) * ZETA, "M >= |z| zeta")
+    return _decay(segments, abs(z) * ZETA / cutoff, abs(m))
+
+
+def lemma6(z: float, cutoff: int, segments: int, outer_segments: int) -> float:
+    """sum_m |a'_m| <~ (1 - 2 sum_{|m| > N} |a_m|)^-r', with N = 3rM and the computed a_m.
+
+    >>> round(qw.lemmas.lemma6(-1.0, 2, 2, 1000), 3)
+    1.003
+    """
+    _check_compound(z, cutoff, segments, outer_segments)
+    shape = Shape("walk", "all", 1, (segments,), (cutoff, 0))
+    series = correction_series(shape, -z * segments, [segment_series("walk", -z, cutoff)])
+    assert series is not None  # the premise keeps s(a) below 2
+    return _growth(2 * s(series[3 * segments * cutoff + 1 :]), outer_segments)
+
+
+def lemma7(z: float, cutoff: int, segments: int, outer_segments: int, outer_cutoff: int) -> float:
+    """sum_{|m| > N'} |a'_m| <~ 2^r' (|z| zeta zeta' 2^{1/M} / M)^{N'+1}, if that ratio is <= 1.
+
+    >>> round(qw.lemmas.lemma7(-0.5, 3, 2, 2, 20), 7)
+    3.8e-05
+    """
+    _check_compound(z, cutoff, segments, outer_segments)
+    ratio = abs(z) * ZETA * ZETA_PRIME * 2 ** (1 / cutoff) / cutoff
+    _require(ratio <= 1, "M >= |z| zeta zeta' 2^(1/M)")
+    return _decay(outer_segments, ratio, integer("outer_cutoff", outer_cutoff, 0) + 1)
+
+
+def _log(value: Any) -> Any:
+    """The logarithm, held at 1 below e so that iterated ones stay positive."""
+    value = np.asarray(value, float)
+    if not (np.isfinite(value) & (value > 0)).all():
+        raise ValueError("tau and epsilon must be positive and finite")
+    return np.log(np.maximum(value, np.e))
+
+
+def _log_ratio(value: Any) -> Any:
+    return _log(value) / _log(_log(value))
+
+
+def uncorrected_scaling(tau: Any, epsilon: Any) -> Any:
+    """Berry, Childs and Kothari's product: tau log(tau/epsilon) / log log(tau/epsilon).
+
+    Like the other scalings it has no constant factor, and takes numbers or arrays.
+
+    >>> round(qw.lemmas.uncorrected_scaling(100, 1e-10))
+    833
+    """
+    return tau * _log_ratio(np.divide(tau, epsilon))
+
+
+def theorem1_scaling(tau: Any, epsilon: Any) -> Any:
+    """One round of correction: tau log(tau) / log log(tau) + log(1/epsilon).
+
+    >>> round(qw.lemmas.theorem1_scaling(100, 1e-10))
+    325
+    """
+    return tau * _log_ratio(tau) + _log(np.divide(1, epsilon))
+
+
+def theorem2_scaling(tau: Any, epsilon: Any) -> Any:
+    """Two rounds: tau log log(tau) / log log log(tau) + log(1/epsilon).
+
+    >>> round(qw.lemmas.theorem2_scaling(100, 1e-10))
+    176
+    """
+    return tau * _log_ratio(_log(tau)) + _log(np.divide(1, epsilon))
+
+
+def lower_bound_scaling(tau: Any, epsilon: Any) -> Any:
+    """The lower bound: tau + log(1/epsilon) / log log(1/epsilon).
+
+    >>> round(qw.lemmas.lower_bound_scaling(100, 1e-10))
+    107
+    """
+    return tau + _log_ratio(np.divide(1, epsilon))

@@ -1,0 +1,1 @@
+"""Weights, responses, error bounds and the schedule search: no circuits."""

@@ -1,0 +1,113 @@
+"""The paper's weights: Bessel (or Taylor) coefficients for a segment, and the corrections a_m.
+
+Both bases are powers of one variable u on the unit circle: x = (u - 1/u)/2i for the walk and
+-ix = u for Taylor. A correction is 1 over the relative value of what it corrects, so its weights
+are one FFT in u.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import pennylane as qml
+from scipy.special import jv
+
+from pl_qwcorr._arrays import Tensor, like
+from pl_qwcorr.series.response import evaluate, frame, relative_values, significant
+from pl_qwcorr.series.shape import Shape
+from pl_qwcorr.series.weights import one_norm
+
+#: FFT lengths, tried in turn until a correction's weights have decayed to rounding.
+SIZES = tuple(2**power for power in range(7, 13))
+
+
+@cache
+def circle(method: str, size: int) -> np.ndarray:
+    """The values of x at ``size`` equally spaced u. The second half is minus the first."""
+    angles = 2 * np.pi * np.arange(size // 2) / size
+    half = np.sin(angles) if method == "walk" else 1j * np.exp(1j * angles)
+    return np.concatenate([half, -half])
+
+
+def coefficients(values: Tensor) -> Tensor:
+    """The weights of a function sampled on :func:`circle`, along the last axis."""
+    size = values.shape[-1]
+    if type(values) is np.ndarray:
+        return np.fft.fft(values)[..., : size // 2].real / size
+    return qml.math.real(qml.math.fft.fft(values))[..., : size // 2] / size
+
+
+def segment_series(method: str, segment_tau: float, cutoff: int) -> np.ndarray:
+    """J_m(-tau/r) for the walk, or (tau/r)^m/m! for Taylor, for m up to ``cutoff``."""
+    if method == "walk":
+        return jv(np.arange(cutoff + 1), -segment_tau)
+    return np.cumprod(np.r_[1.0, segment_tau / np.arange(1, cutoff + 1)])
+
+
+def _sampled_correction(shape: Shape, tau: Tensor, inner: Sequence[Tensor], size: int) -> Tensor:
+    x = like(circle(shape.method, size), [tau])
+    opposite = np.roll(np.arange(size), size // 2)
+    level = len(inner) - 1
+    stage = evaluate(
+        shape.stages[level], relative_values(shape, tau, inner, x), lambda f: f[opposite]
+    )
+    return coefficients((1 / stage) ** shape.segments[level])
+
+
+def correction_series(
+    shape: Shape, tau: float, inner: Sequence[np.ndarray], largest_s: float = 1e4
+) -> np.ndarray | None:
+    """Every weight above rounding of the correction that follows the levels ``inner``.
+
+    None if the series does not converge or its s exceeds ``largest_s``, which means that those
+    levels are too coarse. The length of the result is half the FFT length used.
+    """
+    noise = 2.0**-51 * (shape.total_segments + abs(tau) + 1)
+    for size in SIZES:
+        if size < 4 * len(significant(inner[0])):
+            continue
+        with np.errstate(all="ignore"):
+            series = _sampled_correction(shape, tau, inner, size)
+        if not one_norm(shape.method, series) <= largest_s:
+            return None
+        if np.abs(series[3 * size // 8 :]).max() <= noise:
+            series[3 * size // 8 :] = 0
+            return series
+    return None
+
+
+def truncate(series: Tensor, cutoff: int) -> Tensor:
+    """The first ``cutoff + 1`` weights, padded with zeros if there are fewer."""
+    missing = cutoff + 1 - len(series)
+    if missing <= 0:
+        return series[: cutoff + 1]
+    return qml.math.concatenate([series, like(np.zeros(missing), [series])])
+
+
+def analytic_weights(shape: Shape, tau: float) -> tuple[np.ndarray, ...]:
+    """The weights (v, a, a', ...) of the paper for this shape."""
+    segment_tau = tau / max(shape.total_segments, 1)
+    weights = [segment_series(shape.method, segment_tau, shape.cutoffs[0])]
+    for cutoff in shape.cutoffs[1:]:
+        series = correction_series(shape, tau, weights)
+        if series is None:
+            raise ValueError(
+                f"with segments={shape.segments} and cutoffs={shape.cutoffs} the segments are too "
+                f"coarse to correct at tau={tau:g}: the correction's s is far too large. Use more "
+                "segments or larger cutoffs"
+            )
+        weights.append(truncate(series, cutoff))
+    return tuple(weights)
+
+
+def differentiable_weights(shape: Shape, tau: Tensor, value: float) -> tuple[Tensor, ...]:
+    """:func:`analytic_weights` for a trainable ``tau`` whose value is ``value``."""
+    constants = analytic_weights(shape, value)
+    x = like(circle(shape.method, SIZES[3]), [tau])
+    weights = [truncate(coefficients(frame(shape, -tau, x)), shape.cutoffs[0])]
+    for level, cutoff in enumerate(shape.cutoffs[1:], 1):
+        series = correction_series(shape, value, constants[:level])
+        assert series is not None
+        # The derivative of the series decays later than the series, most of all at tau = 0.
+        weights.append(truncate(_sampled_correction(shape, tau, weights, 4 * len(series)), cutoff))
+    return tuple(weights)

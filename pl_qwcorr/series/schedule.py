@@ -1,0 +1,185 @@
+"""A shape, its weights and their certified error: all that does not depend on H."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pennylane as qml
+
+from pl_qwcorr._arrays import Tensor, concrete, frozen, is_traced, like
+from pl_qwcorr._value import Summarized, round_up
+from pl_qwcorr.series import response as scalar
+from pl_qwcorr.series import weights as rules
+from pl_qwcorr.series.certificate import certify, quarter_grid
+from pl_qwcorr.series.shape import Shape
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule(Summarized):
+    """How e^{-i tau x} is approximated on [-1, 1]. Immutable; made by :func:`schedule`.
+
+    Attributes:
+        tau: alpha times the time.
+        weights: one real vector for each cutoff, ``(v_0..v_M, a_0..a_N, ...)``. Negative powers
+            follow from c_{-m} = (-1)^m c_m. For ``method="qsp"``, the angles.
+        analytic_weights: the paper's weights for the same circuit.
+        window: ``error`` holds for |x| <= window, that is for ||H|| <= window * alpha.
+
+    >>> s = qw.schedule(2.0, segments=(2,), cutoffs=(2, 6))
+    >>> s.queries, [len(w) for w in s.weights]
+    (54, [3, 7])
+    >>> bool(abs(s.response(0.3) - np.exp(-0.6j)) <= s.error)
+    True
+    """
+
+    tau: float
+    shape: Shape
+    weights: tuple[np.ndarray, ...]
+    analytic_weights: tuple[np.ndarray, ...]
+    window: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("weights", "analytic_weights"):
+            object.__setattr__(self, name, tuple(map(frozen, getattr(self, name))))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.tau, self.shape, self.window, *map(scalar.significant, self.weights)
+
+    @property
+    def method(self) -> str:
+        """``"walk"``, ``"taylor"`` or ``"qsp"``."""
+        return self.shape.method
+
+    @property
+    def rounds(self) -> int:
+        """The number of rounds of correction."""
+        return self.shape.rounds
+
+    @property
+    def amplify(self) -> str:
+        """What the last OAA wraps."""
+        return self.shape.amplify
+
+    @property
+    def oaa_steps(self) -> int:
+        """The number of OAA steps in a segment."""
+        return self.shape.oaa_steps
+
+    @property
+    def segments(self) -> tuple[int, ...]:
+        """The paper's (r, r', ...)."""
+        return self.shape.segments
+
+    @property
+    def cutoffs(self) -> tuple[int, ...]:
+        """The paper's (M, N, N', ...)."""
+        return self.shape.cutoffs
+
+    @property
+    def queries(self) -> int:
+        """How often the circuit applies U or its adjoint (for Taylor, the block encoding)."""
+        return self.shape.queries
+
+    @cached_property
+    def error(self) -> float:
+        """An upper bound on ||scale * B - e^{-iHt}||, where B is the circuit's success block."""
+        return certify(self.shape, self.tau, self.weights, self.window)
+
+    @cached_property
+    def scale(self) -> float:
+        """1, except when success is heralded."""
+        return rules.scale_of(self.shape, self.weights)
+
+    @property
+    def success_probability(self) -> float:
+        """A lower bound on finding all work wires 0: ((1 - error) / scale)^2."""
+        return (max(1 - self.error, 0.0) / self.scale) ** 2
+
+    @property
+    def s_limits(self) -> tuple[float, ...]:
+        """The largest s that the circuit accepts for each weight vector."""
+        if self.method == "qsp":
+            return (np.inf,)
+        return tuple(rules.LIMIT * norm for norm in self.shape.norms(self.scale))
+
+    def _checked(self, weights: Any) -> tuple[Tensor, ...]:
+        if weights is None:
+            return self.weights
+        return rules.within_limits(self.shape, rules.as_weights(self.shape, weights), self.scale)
+
+    def response(self, x: Tensor, weights: Any = None) -> Tensor:
+        """The scalar F(x), with scale * B = F(H / alpha). Differentiable in ``weights``."""
+        x = np.asarray(x, float) if isinstance(x, list | tuple) else x
+        values = concrete(x)
+        if values is not None and (
+            values.dtype.kind not in "iuf" or not (np.abs(values) <= 1 + 1e-12).all()
+        ):
+            raise ValueError(
+                "x is an eigenvalue of H / alpha, so it must be real and within [-1, 1]; "
+                "divide by plan.alpha"
+            )
+        return scalar.response(self.shape, self._checked(weights), x)
+
+    def loss(self, weights: Any = None) -> Tensor:
+        """The mean of |F(x) - e^{-i tau x}|^2 over a Chebyshev grid. Differentiable."""
+        vectors = self._checked(weights)
+        x = quarter_grid(min(64 + 4 * (3 * self.cutoffs[0] + sum(self.cutoffs[1:])), 2**14))
+        x = self.window * x
+        ideal = like(np.exp(-1j * self.tau * x), vectors)
+        difference = scalar.response(self.shape, vectors, x) - ideal
+        return (qml.math.real(difference) ** 2 + qml.math.imag(difference) ** 2).mean()
+
+    def s(self, weights: Any = None) -> tuple[Tensor, ...]:
+        """For each vector, the sum of absolute weights over all powers. Differentiable."""
+        if self.method == "qsp":
+            raise ValueError("the weights of method='qsp' are angles, which have no s and no limit")
+        vectors = self.weights if weights is None else rules.as_weights(self.shape, weights)
+        return tuple(rules.one_norm(self.method, vector) for vector in vectors)
+
+    def project(self, weights: Any) -> tuple[Tensor, ...]:
+        """The nearest weights whose s is safely within its limits, of the same array type."""
+        vectors = rules.as_weights(self.shape, weights)
+        if self.method == "qsp":
+            return vectors
+        return tuple(
+            rules.shrink(self.method, vector, rules.TARGET * norm)
+            for vector, norm in zip(vectors, self.shape.norms(self.scale), strict=True)
+        )
+
+    def with_weights(self, weights: Any) -> Self:
+        """A copy with these weights, its error certified anew."""
+        vectors = rules.as_weights(self.shape, weights)
+        values = tuple(array for array in map(concrete, vectors) if array is not None)
+        if len(values) < len(vectors) or any(map(is_traced, vectors)):
+            raise TypeError(
+                "with_weights stores constants, so a gradient cannot pass through it; use "
+                "qw.Evolution(plan, weights=...) or plan.loss(weights)"
+            )
+        rules.within_limits(self.shape, values, rules.scale_of(self.shape, values))
+        return replace(self, weights=values)
+
+    def _summary(self) -> list[tuple[str, str]]:
+        options = {"rounds": self.rounds, "amplify": self.amplify, "oaa_steps": self.oaa_steps}
+        plain = {"rounds": 0 if self.method == "qsp" else None, "amplify": "all", "oaa_steps": 1}
+        method = [self.method] + [f"{k}={v}" for k, v in options.items() if v != plain[k]]
+        analytic = all(map(np.array_equal, self.weights, self.analytic_weights))
+        only = f", only if ||H|| <= {self.window:g} alpha (window)" if self.window < 1 else ""
+        success = f">= {np.floor(1e9 * self.success_probability) / 1e9:.9g}"
+        return [
+            ("method", ", ".join(method)),
+            ("tau", f"{self.tau:.6g}"),
+            ("segments", str(self.segments)),
+            ("cutoffs", str(self.cutoffs)),
+            ("weights", "analytic" if analytic else "trained"),
+            ("queries", f"{self.queries:,}"),
+            ("error", f"<= {round_up(self.error)}{only}"),
+            ("success", success + (f", heralded, scale {self.scale:.4g}" * self.shape.heralded)),
+        ]

@@ -1,0 +1,100 @@
+"""From tau, epsilon and options to a schedule with analytic weights."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pl_qwcorr._arrays import real_number
+from pl_qwcorr._value import round_up
+from pl_qwcorr.series import qsp
+from pl_qwcorr.series.analytic import analytic_weights
+from pl_qwcorr.series.certificate import FIXED_ROUNDING
+from pl_qwcorr.series.options import MAX_TAU, Options
+from pl_qwcorr.series.schedule import Schedule
+from pl_qwcorr.series.search import cheapest_shape, rounding_floor
+from pl_qwcorr.series.weights import scale_of, within_limits
+
+
+def checked_tau(tau: Any) -> float:
+    tau = real_number("tau", tau)
+    if abs(tau) > MAX_TAU:
+        raise ValueError(
+            f"tau = alpha * time = {tau:g} exceeds the limit of {MAX_TAU:g}; use a shorter time"
+        )
+    return tau
+
+
+def checked_epsilon(epsilon: Any) -> float:
+    epsilon = real_number("epsilon", epsilon)
+    if epsilon <= 0:
+        raise ValueError(f"epsilon must be positive, got {epsilon:g}")
+    return epsilon
+
+
+def _qsp_segments(tau: float, options: Options) -> int:
+    """A longer stretch than the angle solver takes is cut into equal ones."""
+    return options.segments[0] if options.segments else max(1, math.ceil(abs(tau) / qsp.MAX_TAU))
+
+
+def _qsp_rounding(tau: float, repeats: int) -> float:
+    """At least the certificate's allowance, before the number of angles is known."""
+    return FIXED_ROUNDING + 1e-15 * (1.5 * abs(tau) + 40 * repeats)
+
+
+def smallest_epsilon(tau: float, options: Options) -> float:
+    """The least error that float64 can certify at this tau, rounded up to three digits."""
+    if options.method == "qsp":
+        return float(round_up(2 * _qsp_rounding(tau, _qsp_segments(tau, options))))
+    return float(round_up(2 * rounding_floor(tau, options)))
+
+
+def require_reachable(tau: float, epsilon: float, options: Options) -> None:
+    smallest = smallest_epsilon(tau, options)
+    if epsilon < smallest:
+        raise ValueError(
+            f"epsilon={epsilon:g} is below what float64 can certify at tau={tau:g}; "
+            f"the smallest epsilon here is {smallest:g}"
+        )
+
+
+def _qsp_schedule(tau: float, epsilon: float, options: Options) -> Schedule:
+    repeats = _qsp_segments(tau, options)
+    if abs(tau) / repeats > qsp.MAX_TAU:
+        raise ValueError(
+            f"one segment of method='qsp' covers tau up to {qsp.MAX_TAU:g}, so tau={tau:g} needs "
+            "more segments; leave segments out to have them chosen"
+        )
+    if isinstance(options.cutoffs, tuple):
+        angles = qsp.angles_of_degree(tau / repeats, options.cutoffs[0])
+    else:
+        budget = min(epsilon, 0.1) - _qsp_rounding(tau, repeats)
+        angles = qsp.find_angles(tau / repeats, math.expm1(math.log1p(budget) / repeats))
+    result = Schedule(tau, options.shape((repeats,), (len(angles) - 1,)), (angles,), (angles,))
+    if not options.explicit and result.error > epsilon:
+        raise ValueError(
+            f"method='qsp' with cutoffs={result.cutoffs} reaches {result.error:.2g} at "
+            f"tau={tau:g}, not epsilon={epsilon:g}; raise epsilon or leave cutoffs out"
+        )
+    return result
+
+
+@lru_cache(maxsize=32)
+def analytic_schedule(tau: float, epsilon: float, options: Options) -> Schedule:
+    """The cheapest schedule with analytic weights that the options allow."""
+    if tau == 0 and not options.explicit:
+        shape = options.shape((0,) * max(options.rounds, 1), (0,) * (options.rounds + 1))
+        identity = tuple(np.full(1, float(options.method != "qsp")) for _ in shape.cutoffs)
+        return Schedule(tau, shape, identity, identity)
+    if not options.explicit:
+        require_reachable(tau, epsilon, options)
+    if options.method == "qsp":
+        return _qsp_schedule(tau, epsilon, options)
+    if options.segments and isinstance(options.cutoffs, tuple):
+        shape = options.shape(options.segments, options.cutoffs)
+    else:
+        shape = cheapest_shape(tau, epsilon, options)
+    weights = analytic_weights(shape, tau)
+    within_limits(shape, weights, scale_of(shape, weights))
+    return Schedule(tau, shape, weights, weights)

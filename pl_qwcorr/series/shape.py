@@ -1,0 +1,120 @@
+"""The one description of how an algorithm is composed.
+
+A :class:`Shape` unfolds into a small tree. The response, the error bound, the query count and
+the circuit are each a walk over that tree, so a new variant is written here alone.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from pl_qwcorr.series import qsp
+
+
+@dataclass(frozen=True)
+class Sum:
+    """The linear combination of powers with ``weights[level]``."""
+
+    level: int
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A signal-processing sequence with the angles ``weights[0]``."""
+
+    level: int = 0
+
+
+@dataclass(frozen=True)
+class Amplified:
+    """``steps`` steps of oblivious amplitude amplification around ``body``."""
+
+    body: "Node"
+    steps: int = 1
+
+
+@dataclass(frozen=True)
+class Chain:
+    """``body`` applied ``repeats`` times, then ``tail`` once."""
+
+    body: "Node"
+    repeats: int
+    tail: "Node | None" = None
+
+
+Node = Sum | Signal | Amplified | Chain
+
+
+def oaa_norm(steps: int) -> float:
+    """The normalisation 1/sin(pi/(4k+2)) that k steps of OAA undo exactly."""
+    return 2.0 if steps == 1 else 1 / math.sin(math.pi / (4 * steps + 2))
+
+
+def leaves(node: Node | None, uses: int = 1, calls: int = 1) -> Iterator[tuple[int, int, int]]:
+    """For each leaf: its level, its power in F, and how often the circuit runs it."""
+    match node:
+        case Sum(level) | Signal(level):
+            yield level, uses, calls
+        case Amplified(body, steps):
+            yield from leaves(body, uses, calls * (2 * steps + 1))
+        case Chain(body, repeats, tail):
+            yield from leaves(body, uses * repeats, calls * repeats)
+            yield from leaves(tail, uses, calls)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that fixes a circuit but for H and the weights.
+
+    Level 0 is the segment and level j is the j-th correction. ``segments == (0,)`` is the
+    empty circuit of tau = 0.
+    """
+
+    method: str
+    amplify: str
+    oaa_steps: int
+    segments: tuple[int, ...]
+    cutoffs: tuple[int, ...]
+
+    @property
+    def rounds(self) -> int:
+        return len(self.cutoffs) - 1
+
+    @property
+    def heralded(self) -> bool:
+        return self.amplify == "none"
+
+    @property
+    def total_segments(self) -> int:
+        return math.prod(self.segments)
+
+    @cached_property
+    def stages(self) -> tuple[Node, ...]:
+        """The segment, then the circuit as it stands after each round of correction."""
+        stages: list[Node] = [
+            Signal() if self.method == "qsp" else Amplified(Sum(0), self.oaa_steps)
+        ]
+        for level in range(1, self.rounds + 1):
+            body, repeats = stages[-1], self.segments[level - 1]
+            amplify = self.amplify if level == self.rounds else "all"
+            tail = Amplified(Sum(level)) if amplify == "correction" else Sum(level)
+            chain = Chain(body, repeats, tail)
+            stages.append(Amplified(chain) if amplify == "all" else chain)
+        return tuple(stages)
+
+    @property
+    def tree(self) -> Node:
+        return self.stages[-1] if self.rounds else Chain(self.stages[0], self.segments[0])
+
+    @property
+    def queries(self) -> int:
+        steps = [qsp.walk_steps(c) if self.method == "qsp" else c for c in self.cutoffs]
+        return sum(calls * steps[level] for level, _, calls in leaves(self.tree))
+
+    def norms(self, scale: float) -> tuple[float, ...]:
+        """What each level's sum is divided by in the circuit."""
+        norms = [oaa_norm(self.oaa_steps)] + [oaa_norm(1)] * self.rounds
+        if self.heralded:
+            norms[-1] = scale
+        return tuple(norms)

@@ -1,0 +1,130 @@
+"""The 1-norm s of a weight vector, its limit, and the checks on weights that users give."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+from pl_qwcorr._arrays import Tensor, as_float64, concrete, like
+from pl_qwcorr.series.shape import Shape
+
+#: A sum divided by ``norm`` needs s <= LIMIT * norm. The rest keeps its gate angles smooth.
+LIMIT = 0.99995
+
+#: Chosen, projected and tuned weights stay below this share, so that they can be perturbed.
+TARGET = 0.9995
+
+#: A heralded sum is divided by this multiple of its s, which leaves room for training.
+HERALD_ROOM = 1.01
+
+
+def multiplicities(method: str, count: int) -> np.ndarray:
+    """How many powers each weight stands for: the walk's c_m serves both U^m and U^-m."""
+    result = np.full(count, 2.0 if method == "walk" else 1.0)
+    result[0] = 1
+    return result
+
+
+def one_norm(method: str, weights: Tensor) -> Tensor:
+    """The paper's s: the sum of absolute weights over all powers."""
+    size = abs(weights).sum()
+    return 2 * size - abs(weights[0]) if method == "walk" else size
+
+
+def scale_of(shape: Shape, weights: Sequence[np.ndarray]) -> float:
+    """The factor by which the circuit's block falls short of F."""
+    if not shape.heralded or shape.total_segments == 0:
+        return 1.0
+    return max(1.0, HERALD_ROOM * float(one_norm(shape.method, weights[-1])))
+
+
+def shrink(method: str, weights: Tensor, limit: float) -> Tensor:
+    """The nearest vector with s <= limit in the Euclidean norm, by soft thresholding."""
+    values = concrete(weights)
+    if values is None:
+        raise TypeError("project needs the values of the weights; call it outside jax.jit")
+    if one_norm(method, values) <= limit:
+        return weights
+    counts = multiplicities(method, len(values))
+    order = np.argsort(-np.abs(values) / counts)
+    thresholds = (np.cumsum((counts * np.abs(values))[order]) - limit) / np.cumsum(
+        counts[order] ** 2
+    )
+    kept = np.abs(values) > thresholds.max() * counts
+    direction = like(kept * np.sign(values) * counts, [weights])
+    threshold = ((direction * weights).sum() - limit) / float((counts[kept] ** 2).sum())
+    return like(kept * 1.0, [weights]) * weights - threshold * direction
+
+
+def as_vector(name: str, weights: Any, length: int | None = None) -> Tensor:
+    """``weights`` as a finite real vector in double precision, keeping its derivative."""
+    if isinstance(weights, list | tuple):
+        plain = qml.math.get_interface(*weights) == "numpy"
+        weights = np.array(weights) if plain else qml.math.stack(weights)
+    if not hasattr(weights, "shape") or len(weights.shape) != 1 or weights.shape[0] == 0:
+        raise ValueError(
+            f"{name} must be a non-empty vector (batches of weights are not supported), got "
+            f"{getattr(weights, 'shape', weights)!r}"
+        )
+    if length is not None and len(weights) != length:
+        raise ValueError(
+            f"{name} must have length {length}, one for each of 0..{length - 1}, got {len(weights)}"
+        )
+    if not any(kind in str(weights.dtype) for kind in ("float", "int")):
+        raise TypeError(f"{name} must be real numbers, got dtype {weights.dtype}")
+    values = concrete(weights)
+    if values is not None and not np.isfinite(values).all():
+        raise ValueError(f"{name} must be finite, but contains NaN or infinity")
+    return as_float64(weights)
+
+
+def as_weights(shape: Shape, weights: Any) -> tuple[Tensor, ...]:
+    """``weights`` as one vector of the right length for each cutoff."""
+    lengths = [cutoff + 1 for cutoff in shape.cutoffs]
+    if not hasattr(weights, "__len__") or len(weights) != len(lengths):
+        got = f"length {len(weights)}" if hasattr(weights, "__len__") else repr(weights)
+        raise ValueError(
+            f"weights must be a tuple of {len(lengths)} vector(s) with lengths {lengths}, "
+            f"like plan.weights; got {got}"
+        )
+    return tuple(as_vector(f"weights[{j}]", weights[j], n) for j, n in enumerate(lengths))
+
+
+def within_limit(name: str, method: str, weights: Tensor, norm: float) -> Tensor:
+    """``weights`` themselves, or an error if their s is too large for a sum divided by ``norm``.
+
+    Under ``jax.jit`` the check runs with the compiled function.
+    """
+
+    def check(values: np.ndarray) -> np.ndarray:
+        s = one_norm(method, np.asarray(values))
+        if not s <= LIMIT * norm:
+            raise ValueError(
+                f"{name} has s = {s:.6g} (the sum of absolute weights over all powers), which is "
+                f"too large: the limit is {LIMIT * norm:.6g}. Use plan.project(weights) after "
+                "each training step, or more segments"
+            )
+        return np.zeros((), values.dtype)
+
+    if method == "qsp":
+        return weights
+    values = concrete(weights)
+    if values is not None:
+        check(values)
+        return weights
+    import jax
+
+    zero = jax.ShapeDtypeStruct((), weights.dtype)
+    constant = jax.lax.stop_gradient(weights)
+    return weights + jax.pure_callback(check, zero, constant, vmap_method="sequential")
+
+
+def within_limits(shape: Shape, weights: Sequence[Tensor], scale: float) -> tuple[Tensor, ...]:
+    """:func:`within_limit` for every level."""
+    if shape.total_segments == 0:
+        return tuple(weights)
+    return tuple(
+        within_limit(f"weights[{level}]", shape.method, vector, norm)
+        for level, (vector, norm) in enumerate(zip(weights, shape.norms(scale), strict=True))
+    )
