@@ -1,0 +1,46 @@
+"""Labels for work wires, and the checks on wires that users give."""
+
+from collections.abc import Iterable
+from itertools import count, islice
+from typing import Any
+
+from pennylane.exceptions import WireError
+from pennylane.wires import Wires
+
+
+def as_wires(name: str, wires: Any) -> Wires:
+    try:
+        return Wires(wires)
+    except (WireError, TypeError) as error:
+        raise ValueError(
+            f"{name} must be distinct, hashable wire labels, none repeated; got {wires!r}"
+        ) from error
+
+
+def exact_wires(wires: Any, needed: int) -> Wires:
+    """The system wires that a user gave for an H on ``needed`` qubits."""
+    wires = as_wires("wires", wires)
+    if len(wires) != needed:
+        raise ValueError(f"H acts on {needed} wires, but wires has {len(wires)}: {list(wires)}")
+    return wires
+
+
+def spare_wires(
+    given: Any, needed: int, taken: Iterable, name: str = "work_wires", prefix: str = "qw."
+) -> Wires:
+    """The first ``needed`` of the ``given`` wires, or as many labels of their own."""
+    taken = set(taken)
+    if given is None:
+        labels = (f"{prefix}{number}" for number in count())
+        return Wires(list(islice((label for label in labels if label not in taken), needed)))
+    wires = as_wires(name, given)
+    if shared := [wire for wire in wires if wire in taken]:
+        raise ValueError(
+            f"{name} overlap the wires being acted on at {shared}; {needed} other wires are needed"
+        )
+    if len(wires) < needed:
+        raise ValueError(
+            f"too few {name}: {needed} are needed and {len(wires)} were given. "
+            f"Give more, or leave {name} out to have them labelled"
+        )
+    return wires[:needed]

@@ -1,0 +1,179 @@
+"""The three entry points: ``schedule``, ``plan`` and ``evolve``."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+from pl_qwcorr._arrays import as_float64, is_torch_tracked, is_traced, is_trainable, real_number
+from pl_qwcorr._value import round_up
+from pl_qwcorr._wires import exact_wires, spare_wires
+from pl_qwcorr.encodings.base import Encoding
+from pl_qwcorr.encodings.choose import as_encoding
+from pl_qwcorr.plans import Plan, phase_rounding
+from pl_qwcorr.series.analytic import differentiable_weights
+from pl_qwcorr.series.options import Options, parse
+from pl_qwcorr.series.schedule import Schedule
+from pl_qwcorr.series.scheduler import (
+    analytic_schedule,
+    checked_epsilon,
+    checked_tau,
+    smallest_epsilon,
+)
+from pl_qwcorr.templates.evolution import Evolution
+from pl_qwcorr.templates.layout import work_wire_count
+from pl_qwcorr.tuning.search import tuned_schedule
+
+
+def _constant(name: str, value: Any) -> float:
+    if is_traced(value) or is_torch_tracked(value):
+        raise TypeError(
+            f"a plan or schedule stores {name} as a constant, so its gradient would be lost. Use "
+            "qw.evolve(H, time), which is differentiable in time, or detach it"
+        )
+    return real_number(name, value)
+
+
+def _schedule(tau: float, epsilon: float, options: Options) -> Schedule:
+    if options.tuned:
+        return tuned_schedule(tau, epsilon, options)
+    return analytic_schedule(tau, epsilon, options)
+
+
+def schedule(tau: float, epsilon: float = 1e-6, **options: Any) -> Schedule:
+    """The cheapest way to approximate e^{-i tau x} on [-1, 1] within ``epsilon``.
+
+    Args:
+        tau: alpha times the time, of either sign and at most 1e9 in size.
+        epsilon: the error to certify.
+
+    Keyword Args:
+        method: ``"walk"`` (Bessel sums of walk powers, the default), ``"taylor"`` (truncated
+            Taylor series) or ``"qsp"`` (quantum signal processing on the same walk).
+        rounds: rounds of correction. 0 is Berry-Childs-Kothari, 1 (the default) is Algorithm 1,
+            2 is Algorithm 2, and so on.
+        amplify: what the last OAA wraps. ``"all"`` (the default): segments and correction.
+            ``"correction"``: the correction alone. ``"none"``: nothing; success is heralded.
+        oaa_steps: OAA steps in a segment, 1 by default. More allow longer segments.
+        segments: ``(r,)``, or one number for each round; chosen if omitted.
+        cutoffs: ``(M, N, ...)``, or ``"paper"`` for N = 3rM, N' = 9rr'M; chosen if omitted. With
+            both ``segments`` and a ``cutoffs`` tuple, ``epsilon`` is not enforced.
+        tuned: search for the cheapest circuit that meets ``epsilon`` with trained weights.
+
+    >>> s = qw.schedule(100, 1e-10)
+    >>> s.segments, s.cutoffs, s.queries
+    ((90,), (3, 36), 2538)
+    """
+    return _schedule(checked_tau(_constant("tau", tau)), checked_epsilon(epsilon), parse(options))
+
+
+def _plan(encoding: Encoding, time: float, found: Schedule, wires: Any, work_wires: Any) -> Plan:
+    system = encoding.wires if wires is None else exact_wires(wires, len(encoding.wires))
+    needed = work_wire_count(found.shape, encoding)
+    prefix = "herald." if found.shape.heralded else "qw."
+    return Plan(
+        *(getattr(found, field.name) for field in fields(Schedule)),
+        encoding=encoding,
+        time=time,
+        wires=system,
+        work_wires=spare_wires(work_wires, needed, system, prefix=prefix),
+    )
+
+
+def _budget(encoding: Encoding, time: float, epsilon: Any, options: Options) -> tuple[float, float]:
+    """tau, and what is left of epsilon after the rounding of the identity term's phase."""
+    tau, epsilon = checked_tau(encoding.alpha * time), checked_epsilon(epsilon)
+    lost = phase_rounding(encoding.shift * time)
+    if math.isinf(lost) or (lost and not options.explicit):
+        smallest = float(round_up(1.001 * (smallest_epsilon(tau, options) + lost)))
+        if epsilon < smallest:
+            raise ValueError(
+                f"epsilon={epsilon:g} is below what float64 can certify for a global phase of "
+                f"{encoding.shift * time:g}; the smallest epsilon here is {smallest:g}. Take the "
+                "identity term out of H"
+            )
+        epsilon -= lost
+    return tau, epsilon
+
+
+def plan(
+    H: Any,
+    time: float,
+    epsilon: float = 1e-6,
+    *,
+    wires: Any = None,
+    work_wires: Any = None,
+    unary: bool = False,
+    **options: Any,
+) -> Plan:
+    """Plan e^{-iHt} within ``epsilon``, without building any gate.
+
+    Args:
+        H: a Hermitian PennyLane operator or ``PauliSentence``, a NumPy or SciPy matrix, or an
+            encoding.
+        time: the evolution time t, of either sign.
+        epsilon: the error to certify, in the spectral norm.
+        wires: the system wires. For a matrix or an encoding they say where it acts, the first
+            most significant. For an operator they order, and may extend, its own wires.
+        work_wires: wires in |0>, of which the first are used; labelled by default.
+        unary: for a Pauli sum, spend more work wires on fewer Toffoli gates.
+        **options: those of :func:`schedule`.
+
+    >>> qw.plan(np.array([[1, 2j], [-2j, 0]]), time=2.0, epsilon=1e-6, method="walk", rounds=0)
+    Plan
+      H         MatrixEncoding(1 wires, alpha=3)
+      ...
+    """
+    time, checked = _constant("time", time), parse(options)
+    encoding = as_encoding(H, wires, checked.method, unary)
+    found = _schedule(*_budget(encoding, time, epsilon, checked), checked)
+    return _plan(encoding, time, found, wires, work_wires)
+
+
+def evolve(
+    H: Any,
+    time: Any,
+    epsilon: float = 1e-6,
+    *,
+    wires: Any = None,
+    work_wires: Any = None,
+    unary: bool = False,
+    **options: Any,
+) -> Evolution:
+    """Apply e^{-iHt} within ``epsilon``: ``Evolution(plan(H, time, epsilon, ...))``.
+
+    ``time`` is differentiable. The circuit's shape comes from its value, and the derivative flows
+    through the analytic weights and the identity term's phase.
+
+    >>> @qml.qnode(qml.device("lightning.qubit"))
+    ... def circuit(time):
+    ...     qw.evolve(qml.X(0), time, epsilon=1e-9)
+    ...     return qml.expval(qml.Z(0))                   # cos(2t)
+    >>> round(float(qml.grad(circuit)(qml.numpy.array(np.pi / 4))), 6)
+    -2.0
+    """
+    value, checked = real_number("time", time), parse(options)
+    fixed_weights = checked.method == "qsp" or checked.tuned
+    differentiated = is_traced(time) or is_torch_tracked(time)
+    if differentiated and fixed_weights:
+        raise TypeError(
+            "the derivative in time flows through analytic weights, which method='qsp' and "
+            "tuned=True do not use; leave that option out, or detach the time"
+        )
+    encoding = as_encoding(H, wires, checked.method, unary)
+    tau, epsilon = _budget(encoding, value, epsilon, checked)
+    if fixed_weights or not is_trainable(time):
+        found = _schedule(tau, epsilon, checked)
+        return Evolution(_plan(encoding, value, found, wires, work_wires))
+    # Near tau = 0 an error of epsilon can have a slope of epsilon / tau, and the empty circuit of
+    # tau = 0 has no derivative at all.
+    tightened = max(10 * abs(tau) * epsilon, 2 * smallest_epsilon(tau, checked))
+    found = _schedule(tau or 1e-300 * encoding.alpha, min(epsilon, tightened), checked)
+    time = as_float64(time)
+    weights = found.weights
+    if found.shape.total_segments:
+        weights = differentiable_weights(found.shape, encoding.alpha * time, tau)
+    op = object.__new__(Evolution)
+    op._define_evolution(
+        _plan(encoding, value, found, wires, work_wires), weights, -encoding.shift * time
+    )
+    return op

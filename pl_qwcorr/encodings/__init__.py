@@ -1,0 +1,1 @@
+"""How H enters: each encoding gives T, S and alpha."""

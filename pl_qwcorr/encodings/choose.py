@@ -1,0 +1,74 @@
+"""Picking an encoding from the type of H."""
+
+import contextlib
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.pauli import PauliSentence, PauliWord
+from scipy import sparse
+
+from pl_qwcorr._arrays import concrete
+from pl_qwcorr.encodings.base import MAX_MATRIX_WIRES, Encoding, refuse_gradients
+from pl_qwcorr.encodings.matrix import MatrixEncoding
+from pl_qwcorr.encodings.pauli import NotPauliError, PauliEncoding, operator_wires
+from pl_qwcorr.encodings.unitary import NotUnitaryError, UnitaryEncoding
+
+
+def _sparse_matrix(op: Operator, wires: qml.wires.Wires) -> Any:
+    if isinstance(op, qml.ops.SProd):
+        return concrete(op.scalar) * _sparse_matrix(op.base, wires)
+    if isinstance(op, qml.ops.Sum | qml.ops.Prod):
+        total, *others = (_sparse_matrix(operand, wires) for operand in op.operands)
+        for other in others:
+            total = total + other if isinstance(op, qml.ops.Sum) else total @ other
+        return total
+    if isinstance(op, qml.SparseHamiltonian):
+        matrix = op.data[0]
+    else:
+        matrix = concrete(qml.matrix(op, wire_order=op.wires or wires[:1]))
+    return qml.math.expand_matrix(sparse.csr_matrix(matrix), op.wires or wires[:1], wires)
+
+
+def _operator_encoding(H: Operator, wires: Any, method: str, unary: bool) -> Encoding:
+    if not isinstance(H, qml.Hermitian | qml.SparseHamiltonian):
+        if method == "taylor" and H.pauli_rep is None and isinstance(H, qml.ops.Sum) and not unary:
+            with contextlib.suppress(NotUnitaryError):
+                coefficients, unitaries = H.terms()
+                return UnitaryEncoding(coefficients, unitaries, wires)
+        with contextlib.suppress(NotPauliError):
+            return PauliEncoding(H, wires, unary=unary)
+    wires = operator_wires(H.wires, wires)
+    if len(wires) > MAX_MATRIX_WIRES:
+        raise ValueError(
+            f"H is no Pauli sum and its {len(wires)} wires are too many for a matrix; use "
+            "UnitaryEncoding or OracleEncoding"
+        )
+    tracked = refuse_gradients(H.data)
+    encoding = MatrixEncoding(_sparse_matrix(H, wires), wires)
+    encoding._tracked = tracked
+    return encoding
+
+
+def as_encoding(H: Any, wires: Any = None, method: str = "walk", unary: bool = False) -> Encoding:
+    """H itself if it is an encoding, else the encoding that suits its type."""
+    encoding: Encoding
+    with qml.QueuingManager.stop_recording():
+        if isinstance(H, Encoding):
+            encoding = H
+        elif isinstance(H, Operator):
+            try:
+                encoding = _operator_encoding(H, wires, method, unary)
+            except qml.exceptions.OperatorPropertyUndefined as error:
+                raise TypeError(f"H must be a Hermitian operator, got {H.name}") from error
+        elif isinstance(H, PauliSentence | PauliWord):
+            encoding = PauliEncoding(H, wires, unary=unary)
+        else:
+            encoding = MatrixEncoding(H, wires)
+    if unary and not getattr(encoding, "unary", False):
+        raise ValueError(
+            "unary=True needs H as a Pauli sum; for an encoding, use PauliEncoding(H, unary=True)"
+        )
+    if isinstance(H, Operator):
+        qml.QueuingManager.remove(H)  # written inside a QNode, H would else be applied as a gate
+    return encoding

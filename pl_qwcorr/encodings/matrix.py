@@ -1,0 +1,111 @@
+"""An explicit Hermitian matrix, through the paper's sparse walk."""
+
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+from scipy import sparse
+
+from pl_qwcorr._arrays import concrete
+from pl_qwcorr._wires import exact_wires
+from pl_qwcorr.encodings.base import (
+    MAX_MATRIX_WIRES,
+    Registers,
+    refuse_gradients,
+    require_finite,
+    require_hermitian,
+)
+from pl_qwcorr.encodings.sparse_walk import SparseWalk, copies
+from pl_qwcorr.gates.multiplexer import lookup_rotation, prepare_table, split_angle
+
+
+def hermitian_matrix(H: Any) -> sparse.csr_array:
+    """A checked copy of H, exactly Hermitian and padded with zeros to a power of two."""
+    matrix = H if sparse.issparse(H) else np.asarray(concrete(H))
+    if matrix.dtype.kind not in "biufc":
+        raise TypeError(
+            "H must be a PennyLane operator, a PauliSentence, a NumPy or SciPy matrix of numbers, "
+            f"or an encoding; got {type(H).__name__}"
+        )
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
+        raise ValueError(f"H must be a non-empty square matrix, got shape {matrix.shape}")
+    if matrix.shape[0] > 2**MAX_MATRIX_WIRES:
+        raise ValueError(f"H may have at most 2^{MAX_MATRIX_WIRES} rows; use OracleEncoding")
+    matrix = sparse.csr_array(matrix.astype(complex if matrix.dtype.kind == "c" else float))
+    require_finite(matrix.data)
+    defect = sparse.coo_array(matrix - matrix.conj().T)
+    if defect.nnz:
+        worst = np.argmax(np.abs(defect.data))
+        j, k = defect.row[worst], defect.col[worst]
+        where = f"H[{j}, {k}] = {matrix[j, k]:.6g} but H[{k}, {j}] = {matrix[k, j]:.6g}"
+        require_hermitian(abs(defect.data[worst]), np.abs(matrix.data).max(), where)
+    matrix = sparse.csr_array((matrix + matrix.conj().T) / 2)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    size = max(2, 2 ** (matrix.shape[0] - 1).bit_length())
+    matrix.resize((size, size))
+    if matrix.data.imag.any():
+        return matrix
+    return sparse.csr_array((matrix.data.real.copy(), matrix.indices, matrix.indptr), matrix.shape)
+
+
+class MatrixEncoding(SparseWalk):
+    """A Hermitian matrix, with alpha its largest absolute row sum. Sparse input stays sparse.
+
+    T |j> = |j> sum_k sqrt(H_jk^* / alpha) |k>, plus the row's unused weight on a flag, and S swaps
+    the two copies. A size that is no power of two is padded with zeros, so the extra basis
+    states do not evolve.
+
+    Args:
+        H: a NumPy array, nested list or SciPy sparse matrix.
+        wires: the system wires, the first most significant; ``range(n)`` by default.
+
+    >>> encoding = qw.MatrixEncoding([[-1, 2j, 0], [-2j, 0, 1], [0, 1, 0]])
+    >>> encoding.alpha, len(encoding.wires), encoding.num_work_wires
+    (3.0, 2, 4)
+    """
+
+    def __init__(self, H: Any, wires: Any = None):
+        nested = isinstance(H, list | tuple) and all(isinstance(row, list | tuple) for row in H)
+        self._tracked = refuse_gradients([entry for row in H for entry in row] if nested else [H])
+        self._matrix = hermitian_matrix(H)
+        n = self._matrix.shape[0].bit_length() - 1
+        self.wires = Wires(range(n)) if wires is None else exact_wires(wires, n)
+        self.alpha = float(abs(self._matrix).sum(axis=1).max())
+        self._ancillas = n + 2
+        self._signed = bool((self._matrix.data.real < 0).any())
+        self._gates = 4 * min(4 * 4**n, (n + 2) * self._matrix.nnz + 2**n)
+
+    def _identity(self) -> tuple[Any, ...]:
+        matrix = self._matrix
+        return self.wires.labels, matrix.data, matrix.indices, matrix.indptr
+
+    def _prepare(self, registers: Registers) -> list[Operator]:
+        row, mark, column, flag = copies(registers)
+        spare, both, entries = registers.all, row + column, self._matrix.tocoo()
+        keys = entries.row.astype(np.int64) << len(row) | entries.col
+        # The flag is turned by the weight that a row uses, so that empty rows cost no gate.
+        used = abs(self._matrix).sum(axis=1)
+        rows = np.flatnonzero(used)
+        angles = split_angle(self.alpha - used[rows], used[rows])
+        ops = [*lookup_rotation(qml.RY, rows, angles, row, flag, spare), qml.X([flag])]
+        ops += prepare_table(keys, np.abs(entries.data), row, column, spare)
+        negative = entries.data.real < 0
+        phases = np.angle(np.where(negative, -entries.data, entries.data))
+        # Entry (j, k) takes its whole phase for j < k. An RZ gives half its angle where flag = 0.
+        ops += lookup_rotation(
+            qml.RZ, keys, 2 * phases * (entries.row < entries.col), both, flag, spare
+        )
+        if self._signed:
+            ops += lookup_rotation(qml.RY, keys, np.pi * negative, both, mark, spare)
+            ops.append(qml.CNOT([mark, flag]))
+        return ops
+
+    def _build_matrix(self) -> sparse.csr_array:
+        return self._matrix.copy()
+
+    def _norm_at_least(self) -> float:
+        longest_row = np.sqrt((abs(self._matrix) ** 2).sum(axis=1).max())
+        return max(float(longest_row), super()._norm_at_least())

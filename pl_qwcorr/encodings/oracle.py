@@ -1,0 +1,191 @@
+"""The paper's input model: circuits for the positions and the values of the entries of H."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+from scipy import sparse
+
+from pl_qwcorr._arrays import integer
+from pl_qwcorr._value import Value
+from pl_qwcorr._wires import exact_wires
+from pl_qwcorr.encodings.base import Registers
+from pl_qwcorr.encodings.matrix import hermitian_matrix
+from pl_qwcorr.encodings.oracle_check import read_oracles
+from pl_qwcorr.encodings.sparse_walk import SparseWalk, copies
+from pl_qwcorr.encodings.value_format import ValueFormat
+from pl_qwcorr.gates.basic import Register, flip, zeros
+from pl_qwcorr.gates.multiplexer import multiplexed, prepare_table, split_angle
+from pl_qwcorr.gates.recorded import description, placed, standard_gates
+from pl_qwcorr.gates.sequences import Circuit
+from pl_qwcorr.gates.template import Template, with_controls
+
+#: Oracles on up to this many wires are checked on construction, and on request up to the second.
+AUTOMATIC_CHECK_WIRES, MAX_CHECK_WIRES = 16, 26
+
+
+class Oracle(Value):
+    """A user's quantum function, recorded once on the wires 0, 1, 2, ..."""
+
+    def __init__(self, name: str, function: Callable, sizes: list[int], scratch: int):
+        if not callable(function):
+            raise TypeError(f"{name} must be a quantum function, got {type(function).__name__}")
+        wires = list(range(sum(sizes) + scratch))
+        ends = np.cumsum([0, *sizes])
+        registers = [wires[start:end] for start, end in zip(ends, ends[1:], strict=False)]
+        extra = {"scratch": wires[ends[-1] :]} if scratch else {}
+        with qml.QueuingManager.stop_recording():
+            tape = qml.tape.make_qscript(function)(*registers, **extra)
+            self.name, self.gates = name, list(standard_gates(tape.operations, wires))
+        if foreign := {wire for gate in self.gates for wire in gate.wires} - set(wires):
+            raise ValueError(
+                f"{name} acts on {sorted(foreign, key=str)}, outside the registers it was given; "
+                "ask for more wires with scratch="
+            )
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.name, description(self.gates)
+
+
+class OracleCall(Template):
+    """One call of O_F or O_H, which keeps calls visible in drawings and counts."""
+
+    def label(self, decimals: Any = None, base_label: str | None = None, cache: Any = None) -> str:
+        return super().label(decimals, base_label or self.hyperparameters["oracle"].name, cache)
+
+    def _circuit(self, wires: Register, controls: Register) -> Circuit:
+        gates = placed(self.hyperparameters["oracle"].gates, wires)
+        return [with_controls(gate, controls) for gate in gates]
+
+
+class OracleEncoding(SparseWalk):
+    """A d-sparse H given by two circuits, with alpha = X d.
+
+    O_F |j, l> = |j, f(j, l)>, in place: for l < d it gives columns that include every non-zero of
+    row j. O_H |j, k, 0> = |j, k, H_jk>. T calls O_F once and O_H twice. Small oracles are checked
+    at once, as by :meth:`read_matrix`.
+
+    Args:
+        position: O_F, a quantum function of ``(row_wires, column_wires)``.
+        value: O_H, a quantum function of ``(row_wires, column_wires, value_wires)``.
+        qubits: the size n of the row and column registers, most significant wire first.
+        sparsity: d.
+        value_format: the :class:`ValueFormat` of O_H, which holds the max-norm X.
+        scratch: how many clean wires both functions get as ``scratch=``, and must return to 0.
+        matrix: H as a matrix. Only qwcorr.qubit needs it; it is rounded as the oracle rounds.
+        wires: the system wires; ``range(qubits)`` by default.
+
+    >>> def position(row, column):                        # H = X: the column is the flipped row
+    ...     qml.CNOT(row + column); qml.X(column)
+    >>> def value(row, column, bits):
+    ...     qml.CNOT(row + bits); qml.CNOT(column + bits)
+    >>> form = qw.ValueFormat(1.0, magnitude_bits=1, phase_bits=0, exact=True)
+    >>> qw.OracleEncoding(position, value, qubits=1, sparsity=1, value_format=form).read_matrix()
+    array([[0., 1.],
+           [1., 0.]])
+    """
+
+    def __init__(
+        self,
+        position: Callable,
+        value: Callable,
+        *,
+        qubits: int,
+        sparsity: int,
+        value_format: ValueFormat,
+        scratch: int = 0,
+        matrix: Any = None,
+        wires: Any = None,
+    ):
+        if not isinstance(value_format, ValueFormat):
+            raise TypeError(f"value_format must be a qw.ValueFormat, got {value_format!r}")
+        n, scratch = integer("qubits", qubits, 1), integer("scratch", scratch, 0)
+        self.sparsity = integer("sparsity", sparsity, 1, 2 ** min(n, 20))
+        self.value_format = form = value_format
+        self.wires = Wires(range(n)) if wires is None else exact_wires(wires, n)
+        self.alpha = form.max_norm * self.sparsity
+        self.rounding = form.rounding * self.sparsity
+        self._position = Oracle("O_F", position, [n, n], scratch)
+        self._value = Oracle("O_H", value, [n, n, form.bits], scratch)
+        self._ancillas, self._scratch = n + 2, form.bits + scratch
+        self._signed = form.phase_bits > 0
+        calls = len(self._position.gates) + 2 * len(self._value.gates)
+        self._gates = 2 * calls + 4 * (2**form.magnitude_bits + self.sparsity + n + form.bits)
+        self._matrix = None if matrix is None else self._rounded(matrix)
+        if 2 * n + self._scratch <= AUTOMATIC_CHECK_WIRES:
+            self.read_matrix()
+
+    def _rounded(self, matrix: Any) -> sparse.csr_array:
+        matrix, form, size = hermitian_matrix(matrix), self.value_format, 2 ** len(self.wires)
+        if matrix.shape != (size, size):
+            raise ValueError(f"matrix must be {size} x {size} like the oracles, got {matrix.shape}")
+        entries = form.decode(form.encode(matrix.data))
+        if form.exact and not np.allclose(entries, matrix.data, rtol=0, atol=1e-13 * form.max_norm):
+            raise ValueError("value_format says exact=True, but it rounds the entries of matrix")
+        rounded = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+        rounded.eliminate_zeros()
+        if np.diff(rounded.indptr).max() > self.sparsity:
+            raise ValueError(f"matrix has a row with more than sparsity={self.sparsity} entries")
+        return rounded
+
+    def read_matrix(self) -> np.ndarray:
+        """The dense matrix that the oracles describe, or a ValueError that says what is wrong."""
+        n, form = len(self.wires), self.value_format
+        if 2 * n + self._scratch > MAX_CHECK_WIRES:
+            raise ValueError(
+                f"reading these oracles would simulate {2 * n + self._scratch} wires, above the "
+                f"limit of {MAX_CHECK_WIRES}; check a smaller instance"
+            )
+        with qml.QueuingManager.stop_recording():
+            gates = self._position.gates, self._value.gates
+            matrix = read_oracles(*gates, n, self.sparsity, self._scratch - form.bits, form)
+        if self._matrix is not None:
+            difference = np.abs(matrix - self._matrix.toarray())
+            j, k = np.unravel_index(np.argmax(difference), difference.shape)
+            if difference[j, k] > 1e-13 * form.max_norm:
+                raise ValueError(
+                    f"the oracles give H[{j}, {k}] = {matrix[j, k]:.6g}, but matrix rounds to "
+                    f"{self._matrix[j, k]:.6g} there"
+                )
+        return matrix
+
+    def _identity(self) -> tuple[Any, ...]:
+        oracles = self._position._fingerprint, self._value._fingerprint
+        known = self._matrix
+        arrays = () if known is None else (known.data, known.indices, known.indptr)
+        return self.wires.labels, oracles, self.sparsity, self._scratch, self.value_format, *arrays
+
+    def _prepare(self, registers: Registers) -> list[Operator]:
+        row, mark, column, flag = copies(registers)
+        form, spare, d = self.value_format, registers.all, self.sparsity
+        value, scratch = registers.scratch[: form.bits], registers.scratch[form.bits :]
+        magnitude, turn = value[: form.magnitude_bits], value[form.magnitude_bits :]
+        low = column[len(column) - (d - 1).bit_length() :]
+        ops = prepare_table(np.arange(d), np.ones(d), (), low, spare)
+        ops.append(OracleCall._assemble((), row + column + scratch, {"oracle": self._position}))
+        read = OracleCall._assemble((), row + column + value + scratch, {"oracle": self._value})
+        shares = np.linspace(0, 1, 2**form.magnitude_bits)
+        angles = split_angle(shares, 1 - shares)
+        ops += [read, *multiplexed(qml.RY, angles, magnitude, flag, fresh=True, constant=True)]
+        # Each of (j, k) and (k, j) takes minus half its phase, read as an angle in [-pi, pi). That
+        # cancels for the phase -pi, which both have, so there the mark supplies the sign.
+        for bit, wire in enumerate(turn if len(turn) > 1 else ()):
+            ops.append(qml.PhaseShift(np.pi / 2 if bit == 0 else -np.pi / 2 ** (bit + 1), [wire]))
+        if turn:
+            ops += flip(mark, {turn[0]: 1, **zeros([*turn[1:], flag])}, spare)
+            ops.append(qml.CNOT([mark, flag]))
+        return [*ops, read._inverse()]
+
+    def _build_matrix(self) -> sparse.csr_array:
+        if self._matrix is None:
+            raise ValueError(
+                "this OracleEncoding has no matrix, which qwcorr.qubit needs. Pass matrix= when "
+                "making it (read_matrix() gives one for small oracles), or use lightning.qubit"
+            )
+        return self._matrix.copy()
+
+    def _norm_at_least(self) -> float:
+        return 0.0 if self._matrix is None else super()._norm_at_least()

@@ -1,0 +1,62 @@
+"""A structured example of oracles: hopping on a ring."""
+
+from typing import Any
+
+import pennylane as qml
+from scipy import sparse
+
+from pl_qwcorr._arrays import integer, real_number
+from pl_qwcorr.encodings.oracle import OracleEncoding
+from pl_qwcorr.encodings.value_format import ValueFormat
+from pl_qwcorr.gates.arithmetic import add
+from pl_qwcorr.gates.basic import Register, flip, pattern_of
+
+
+class RingHopping(OracleEncoding):
+    """H = hopping * sum_j (|j + 1><j| + |j><j + 1|) on a ring of 2^n sites.
+
+    Its oracles are adders, so a walk step has O(n) gates.
+
+    Args:
+        qubits: n, at least 2.
+        hopping: the real, non-zero amplitude.
+        wires: the system wires, the first most significant; ``range(qubits)`` by default.
+
+    >>> qw.RingHopping(2, hopping=-1.0).read_matrix() + 0
+    array([[ 0., -1.,  0., -1.],
+           [-1.,  0., -1.,  0.],
+           [ 0., -1.,  0., -1.],
+           [-1.,  0., -1.,  0.]])
+    """
+
+    def __init__(self, qubits: int, hopping: float = 1.0, wires: Any = None):
+        qubits, self.hopping = integer("qubits", qubits, 2), real_number("hopping", hopping)
+        if self.hopping == 0:
+            raise ValueError("hopping must not be 0")
+
+        def position(row: Register, column: Register) -> None:
+            with qml.QueuingManager.stop_recording():
+                # l = 0 becomes +1 and l = 1 becomes -1; then the row is added.
+                gates = [qml.CNOT([column[-1], wire]) for wire in column[:-1]]
+                gates += flip(column[-1], {column[-2]: 0}) + add(row, column)
+            for gate in gates:
+                qml.apply(gate)
+
+        def value(row: Register, column: Register, bits: Register) -> None:
+            with qml.QueuingManager.stop_recording():
+                adder = add(row, column)
+                neighbours = [pattern_of(offset % 2**qubits, column) for offset in (1, -1)]
+                marks = [gate for bit in bits for at in neighbours for gate in flip(bit, at)]
+            for gate in [*adder[::-1], *marks, *adder]:
+                qml.apply(gate)
+
+        form = ValueFormat(abs(self.hopping), 1, int(self.hopping < 0), exact=True)
+        super().__init__(position, value, qubits=qubits, sparsity=2, value_format=form, wires=wires)
+
+    def _build_matrix(self) -> sparse.csr_array:
+        size = 2 ** len(self.wires)
+        offsets = [1, -1, size - 1, 1 - size]
+        return sparse.diags_array([self.hopping] * 4, offsets=offsets, shape=(size, size)).tocsr()
+
+    def _norm_at_least(self) -> float:
+        return self.alpha  # the uniform state's eigenvalue

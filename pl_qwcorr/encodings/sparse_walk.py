@@ -1,0 +1,38 @@
+"""The two-copy walk of the paper, which explicit matrices and oracles share.
+
+The state is |row, mark> |column, flag>. T gives entry (j, k) an amplitude of modulus
+sqrt(|H_jk| / alpha) on |j, 0> |k, 0>, and leaves the rest of the row's weight on |j, 0> |k, 1>,
+which S = SWAP takes out of the range of T.
+
+A square root cannot carry the sign of a diagonal entry. So T moves negative entries to
+|j, 1> |k, 1>, and S also negates the states whose mark and flag are both 1.
+"""
+
+from typing import NamedTuple
+
+from pennylane.operation import Operator
+
+from pl_qwcorr.encodings.base import Encoding, Registers
+from pl_qwcorr.gates.basic import Register, Wire, negate, ones, swap
+
+
+class Copies(NamedTuple):
+    row: tuple[Wire, ...]
+    mark: Wire
+    column: tuple[Wire, ...]
+    flag: Wire
+
+
+def copies(registers: Registers) -> Copies:
+    mark, *column, flag = registers.ancillas
+    return Copies(registers.system, mark, tuple(column), flag)
+
+
+class SparseWalk(Encoding):
+    _signed: bool  # whether T ever sets the mark
+
+    def _involution(self, registers: Registers, controls: Register) -> list[Operator]:
+        row, mark, column, flag = copies(registers)
+        pairs = zip((*row, mark), (*column, flag), strict=True)
+        ops = [op for pair in pairs for op in swap(*pair, controls, registers.all)]
+        return ops + (negate(ones([*controls, mark, flag]), registers.all) if self._signed else [])

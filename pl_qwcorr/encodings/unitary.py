@@ -1,0 +1,142 @@
+"""A Hermitian sum of arbitrary unitaries."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+from scipy import sparse
+
+from pl_qwcorr._arrays import concrete, frozen
+from pl_qwcorr.encodings.base import (
+    Encoding,
+    Registers,
+    refuse_gradients,
+    require_finite,
+    require_hermitian,
+)
+from pl_qwcorr.encodings.pauli import operator_wires
+from pl_qwcorr.gates.basic import Register, flip, ones, phase
+from pl_qwcorr.gates.multiplexer import prepare_table
+from pl_qwcorr.gates.recorded import controlled, description, placed, standard_gates
+from pl_qwcorr.gates.select import index_patterns
+from pl_qwcorr.gates.sequences import cancel, inverse
+
+#: Each term is checked through its dense matrix, so it may act on at most this many wires.
+MAX_TERM_WIRES = 10
+
+
+class NotUnitaryError(ValueError):
+    """A term of the sum is not a unitary that can be turned into gates."""
+
+
+def _expanded(matrix: np.ndarray, positions: Sequence[int], order: Sequence[int]) -> Any:
+    return qml.math.expand_matrix(sparse.csr_matrix(matrix), list(positions), list(order))
+
+
+class UnitaryEncoding(Encoding):
+    """H = sum_l c_l U_l for any unitaries U_l and complex c_l, with alpha = sum_l |c_l|.
+
+    The sum must be Hermitian; its terms need not be. One more ancilla, in |+>, makes SELECT an
+    involution: S = |1><0| SELECT + |0><1| SELECT^dagger. A query runs each U_l and its adjoint.
+
+    Args:
+        coefficients: the c_l.
+        unitaries: PennyLane operations, each on at most 10 wires.
+        wires: the order of the system wires; those of the unitaries by default.
+
+    >>> shift = qml.CNOT([1, 0]) @ qml.X(1)
+    >>> qw.UnitaryEncoding([0.5j, -0.5j], [shift, qml.adjoint(shift)]).alpha
+    1.0
+    """
+
+    def __init__(self, coefficients: Any, unitaries: Sequence[Operator], wires: Any = None):
+        if not all(isinstance(op, Operator) for op in unitaries):
+            raise TypeError("unitaries must be a sequence of PennyLane operations")
+        if len(coefficients) != len(unitaries) or not len(unitaries):
+            raise ValueError(
+                f"give one coefficient for each of at least one unitary; got {len(coefficients)} "
+                f"coefficients and {len(unitaries)} unitaries"
+            )
+        self._tracked = refuse_gradients(
+            [*coefficients, *(value for op in unitaries for value in op.data)]
+        )
+        self._coefficients = frozen([concrete(value) for value in coefficients], complex)
+        require_finite(self._coefficients)
+        self.wires = operator_wires(Wires.all_wires([op.wires for op in unitaries]), wires)
+        position = {wire: number for number, wire in enumerate(self.wires)}
+        self._terms: list[list[Operator]] = []
+        self._parts: dict[tuple[int, ...], np.ndarray] = {}
+        with qml.QueuingManager.stop_recording():
+            for value, op in zip(self._coefficients, unitaries, strict=True):
+                self._add(value, op.map_wires(position))
+        self._check_hermitian()
+        self.alpha = math.fsum(np.abs(self._coefficients))
+        if self.alpha == 0:
+            raise NotUnitaryError("every coefficient is 0; pass 0 * qml.Identity(wires) as H")
+        self._ancillas = 1 + (len(unitaries) - 1).bit_length()
+        self._gates = sum(12 + 2 * len(term) for term in self._terms)
+        for op in unitaries:
+            qml.QueuingManager.remove(op)
+
+    def _add(self, coefficient: complex, op: Operator) -> None:
+        support = tuple(sorted(op.wires)) or (0,)
+        if len(support) > MAX_TERM_WIRES:
+            raise NotUnitaryError(
+                f"{op.name} acts on {len(support)} wires; a term may act on {MAX_TERM_WIRES}"
+            )
+        op = qml.ops.functions.bind_new_parameters(op, [concrete(value) for value in op.data])
+        matrix = np.asarray(qml.matrix(op, wire_order=support), complex)
+        if not np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max() <= 1e-12:
+            raise NotUnitaryError(f"the term {op.name} is not unitary")
+        try:
+            gates = list(standard_gates([op], support))
+        except ValueError as error:
+            raise NotUnitaryError(str(error)) from error
+        # Some of PennyLane's decompositions hold only up to a phase, which a control would expose.
+        built = qml.matrix(qml.tape.QuantumScript(gates), wire_order=support)
+        overlap = np.vdot(built, matrix) / len(matrix)
+        if not np.abs(overlap * built - matrix).max() <= 1e-12:
+            raise NotUnitaryError(f"the decomposition of {op.name} misses its matrix by over 1e-12")
+        angle = float(np.angle(coefficient * overlap))
+        self._terms.append(gates + (phase(angle, (), support[0]) if abs(angle) > 1e-16 else []))
+        self._parts[support] = self._parts.get(support, 0) + coefficient * matrix
+
+    def _check_hermitian(self) -> None:
+        """Sums on one set of wires mostly are Hermitian; those that are not must cancel."""
+        largest = np.abs(self._coefficients).max()
+        defects = {support: part - part.conj().T for support, part in self._parts.items()}
+        defects = {key: d for key, d in defects.items() if np.abs(d).max() > 1e-14 * largest}
+        order = sorted({position for support in defects for position in support})
+        if len(order) > 2 * MAX_TERM_WIRES:
+            raise ValueError(
+                "H cannot be seen to be Hermitian: give each term's adjoint on the same wires"
+            )
+        if defects:
+            defect = abs(sum(_expanded(d, support, order) for support, d in defects.items())).max()
+            require_hermitian(defect, largest, f"H - H^dagger has an entry of size {defect:.3g}")
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.wires.labels, self._coefficients, [description(term) for term in self._terms]
+
+    def _prepare(self, registers: Registers) -> list[Operator]:
+        side, *index = registers.ancillas
+        keys, weights = np.arange(len(self._terms)), np.abs(self._coefficients)
+        return [qml.Hadamard([side]), *prepare_table(keys, weights, (), index, registers.all)]
+
+    def _involution(self, registers: Registers, controls: Register) -> list[Operator]:
+        side, *index = registers.ancillas
+        ops = []
+        for term, pattern in zip(self._terms, index_patterns(len(self._terms), index), strict=True):
+            ops += controlled(placed(term, registers.system), {side: 0, **pattern}, registers.all)
+        # With V = |0><0| SELECT + |1><1|, S is V^dagger X V, so the X alone needs the controls.
+        ops = cancel(ops)
+        return [*ops, *flip(side, ones(controls), registers.all), *inverse(ops)]
+
+    def _build_matrix(self) -> sparse.csr_array:
+        order = range(len(self.wires))
+        matrix = sum(_expanded(part, support, order) for support, part in self._parts.items())
+        return sparse.csr_array(matrix + matrix.conj().T) / 2

@@ -1,0 +1,71 @@
+"""How O_H writes a matrix entry into bits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pl_qwcorr._arrays import integer, real_number
+
+
+@dataclass(frozen=True)
+class ValueFormat:
+    """An entry as X m / (2^p - 1) e^{2 pi i f / 2^q}: p bits of m, then q bits of f.
+
+    Both numbers are written most significant bit first.
+
+    Args:
+        max_norm: the paper's X, at least the largest |H_jk|.
+        magnitude_bits: p, from 1 to 16. One bit gives the magnitudes 0 and X.
+        phase_bits: q. 0 is for non-negative entries, 1 is a sign bit, and more allow complex ones.
+        exact: whether every entry of H is exactly of this form, so that nothing is rounded.
+
+    >>> form = qw.ValueFormat(3.0, magnitude_bits=2, phase_bits=2)
+    >>> format(form.encode(-2j), "04b")
+    '1011'
+    """
+
+    max_norm: float
+    magnitude_bits: int
+    phase_bits: int = 1
+    exact: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "max_norm", real_number("max_norm", self.max_norm))
+        if self.max_norm <= 0:
+            raise ValueError(f"max_norm must be positive, got {self.max_norm:g}")
+        for name, low, high in ("magnitude_bits", 1, 16), ("phase_bits", 0, 40):
+            object.__setattr__(self, name, integer(name, getattr(self, name), low, high))
+
+    @property
+    def bits(self) -> int:
+        """The size of the value register."""
+        return self.magnitude_bits + self.phase_bits
+
+    @property
+    def rounding(self) -> float:
+        """The most by which rounding to the nearest code moves an entry."""
+        turn = np.pi / 2**self.phase_bits if self.phase_bits > 1 else 0.0
+        return 0.0 if self.exact else self.max_norm * (0.5 / (2**self.magnitude_bits - 1) + turn)
+
+    def encode(self, entry: Any) -> Any:
+        """The integer whose bits stand for the nearest value to ``entry`` (or to each entry)."""
+        entry = np.asarray(entry, complex)
+        if not (np.abs(entry) <= self.max_norm * (1 + 1e-12)).all():
+            raise ValueError(
+                f"entries must be finite and at most max_norm={self.max_norm:g} in size"
+            )
+        if self.phase_bits < 2 and (entry.imag.any() or (entry.real < 0).any() > self.phase_bits):
+            raise ValueError("negative entries need phase_bits >= 1, and complex ones at least 2")
+        magnitude = np.rint(np.abs(entry) / self.max_norm * (2**self.magnitude_bits - 1))
+        turn = np.rint(np.angle(entry) / (2 * np.pi) * 2**self.phase_bits) % 2**self.phase_bits
+        code = magnitude.astype(np.int64) << self.phase_bits | (turn * (magnitude > 0)).astype(int)
+        return code if code.ndim else int(code)
+
+    def decode(self, code: Any) -> Any:
+        """The entry that an integer code stands for."""
+        magnitude, turn = np.divmod(code, 2**self.phase_bits)
+        unit = (
+            np.exp(2j * np.pi * turn / 2**self.phase_bits) if self.phase_bits > 1 else 1 - 2 * turn
+        )
+        return self.max_norm * magnitude / (2**self.magnitude_bits - 1) * unit

@@ -1,0 +1,1 @@
+"""Small circuit pieces, as lists of standard gates."""

@@ -1,0 +1,63 @@
+"""Circuits that users supply, reduced once to constant gates that every device handles."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_qwcorr._arrays import real_number
+from pl_qwcorr.gates.basic import Pattern, Register, flip, phase, rotation
+
+_FLIPS = frozenset(["PauliX", "CNOT", "Toffoli", "MultiControlledX"])
+
+# Gates with several parameters are left out: a constant one can corrupt adjoint gradients.
+_KEPT = _FLIPS | {"PauliY", "PauliZ", "Hadamard", "S", "T", "RX", "RY", "RZ", "PhaseShift", "CZ"}
+
+
+def standard_gates(ops: Iterable[Operator], wires: Register) -> Iterator[Operator]:
+    """``ops`` on ``wires`` in terms of flips and one-qubit gates, global phase included."""
+    for op in ops:
+        if op.name in ("Identity", "Barrier", "Snapshot"):
+            continue
+        if op.name == "GlobalPhase":
+            yield from phase(-real_number("a global phase", op.data[0]), (), wires[0])
+        elif op.name in _FLIPS:
+            yield from flip(op.wires[-1], _controls_of(op), wires)
+        elif op.name in _KEPT:
+            angles = [real_number(f"the angle of {op.name}", angle) for angle in op.data]
+            yield type(op)(*angles, wires=op.wires)
+        elif op.has_decomposition and not isinstance(op, qml.operation.StatePrepBase):
+            yield from standard_gates(op.decomposition(), wires)
+        else:
+            raise ValueError(f"{op.name} is not a unitary with a decomposition into standard gates")
+
+
+def _controls_of(op: Operator) -> dict[Any, int]:
+    return dict(zip(op.wires[:-1], getattr(op, "control_values", ()), strict=True))
+
+
+def placed(gates: Iterable[Operator], wires: Register) -> list[Operator]:
+    """Gates recorded on the wires 0, 1, 2, ..., moved to ``wires``."""
+    wire_map = dict(enumerate(wires))
+    return [gate.map_wires(wire_map) for gate in gates]
+
+
+def controlled(gates: Iterable[Operator], pattern: Pattern, spare: Register) -> list[Operator]:
+    """Standard gates, applied where ``pattern`` holds."""
+    nots = [qml.X([wire]) for wire, value in pattern.items() if not value]
+    controls = list(pattern)
+    ops = []
+    for gate in gates:
+        if gate.name in _FLIPS:
+            ops += flip(gate.wires[-1], {**dict.fromkeys(controls, 1), **_controls_of(gate)}, spare)
+        elif gate.name in ("RY", "RZ", "PhaseShift"):
+            ops.append(rotation(type(gate), gate.data[0], gate.wires[0], controls))
+        else:
+            ops.append(qml.ctrl(gate, controls))
+    return [*nots, *ops, *nots]
+
+
+def description(gates: Iterable[Operator]) -> list[tuple]:
+    """All that tells standard gates apart."""
+    return [(g.name, g.wires.labels, g.data, getattr(g, "control_values", ())) for g in gates]

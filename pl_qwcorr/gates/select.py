@@ -1,0 +1,79 @@
+"""SELECT for a Pauli sum: the j-th signed Pauli word where an index register holds j."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_qwcorr.gates.basic import Pattern, Register, Wire, flip, negate, ones, pattern_of
+from pl_qwcorr.gates.sequences import cancel, inverse
+
+#: A Pauli word as {wire: letter}, and whether its sign is negative.
+Term = tuple[Mapping[Wire, str], bool]
+
+_CONTROLLED = {"X": qml.CNOT, "Y": qml.CY, "Z": qml.CZ}
+
+
+def index_patterns(count: int, index: Register) -> Iterator[dict[Wire, int]]:
+    """Disjoint patterns for 0..count-1, without the bits that only rule out unused values."""
+    for value in range(count):
+        bits = pattern_of(value, index).items()
+        yield {
+            wire: bit
+            for shift, (wire, bit) in zip(range(len(index) - 1, -1, -1), bits, strict=True)
+            if ((value >> shift) | 1) << shift < count
+        }
+
+
+def _signed_word(term: Term, pattern: Pattern, spare: Register) -> list[Operator]:
+    """One multi-controlled gate, between Clifford gates that gather the word onto one wire."""
+    word, negative = term
+    if not word:
+        return negate(pattern, spare) if negative else []
+    pivot = min(word, key=word.__getitem__)  # an X if there is one, else a Y
+    others = [wire for wire in word if wire != pivot]
+    if word[pivot] == "Z":
+        gather = [qml.CNOT([wire, pivot]) for wire in others]
+    else:
+        gather = [_CONTROLLED[word[wire]]([pivot, wire]) for wire in others]
+        gather += [qml.ops.Adjoint(qml.S([pivot]))] * (word[pivot] == "Y")
+        gather += [qml.Hadamard([pivot])]
+    return [*gather, *negate({**pattern, pivot: int(not negative)}, spare), *inverse(gather)]
+
+
+def select(
+    terms: Sequence[Term], index: Register, controls: Register, spare: Register
+) -> list[Operator]:
+    """SELECT with no extra wires: O(L log L) Toffoli gates for L terms."""
+    return cancel(
+        op
+        for term, pattern in zip(terms, index_patterns(len(terms), index), strict=True)
+        for op in _signed_word(term, {**ones(controls), **pattern}, spare)
+    )
+
+
+def unary_select(
+    terms: Sequence[Term], index: Register, scratch: Register, controls: Register, spare: Register
+) -> list[Operator]:
+    """SELECT by unary iteration: 2(L - 1) Toffoli gates, with one clean wire for each index bit."""
+
+    def visit(group: Sequence[Term], depth: int, active: Pattern) -> list[Operator]:
+        if len(group) == 1 and len(active) == 1:
+            (word, negative), (flag,) = group[0], active
+            paulis = [_CONTROLLED[letter]([flag, wire]) for wire, letter in word.items()]
+            return paulis + [qml.Z([flag])] * negative
+        if len(group) == 1:
+            return _signed_word(group[0], active, spare)
+        half = 2 ** (len(index) - 1 - depth)
+        if len(group) <= half:
+            return visit(group, depth + 1, active)
+        bit, flag = index[depth], scratch[depth]
+        return [
+            *flip(flag, {**active, bit: 0}, spare),
+            *visit(group[:half], depth + 1, {flag: 1}),
+            *flip(flag, active, spare),
+            *visit(group[half:], depth + 1, {flag: 1}),
+            *flip(flag, {**active, bit: 1}, spare),
+        ]
+
+    return visit(terms, 0, ones(controls))

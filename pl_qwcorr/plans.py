@@ -1,0 +1,103 @@
+"""A schedule together with an encoding of H, a time and the wires."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from pl_qwcorr._value import round_up
+from pl_qwcorr.encodings.base import Encoding
+from pl_qwcorr.series.certificate import FIXED_ROUNDING, certify
+from pl_qwcorr.series.schedule import Schedule
+
+if TYPE_CHECKING:
+    from pl_qwcorr.reports.resources import Resources
+
+
+def phase_rounding(angle: float) -> float:
+    """The rounding of the identity term's phase, beyond what every certificate allows for it."""
+    return max(0.0, 2.0**-52 * abs(angle) - FIXED_ROUNDING / 2)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan(Schedule):
+    """How e^{-iHt} is run for one H and t. Immutable; made by :func:`plan`.
+
+    It has every member of a :class:`Schedule`, for tau = alpha * time, and these.
+
+    Attributes:
+        encoding: how H enters.
+        time: the evolution time t.
+        wires: the system wires.
+        work_wires: the wires that start in |0>, and end in |0> on success.
+
+    >>> plan = qw.plan(qml.Z(0) @ qml.Z(1) + 0.5 * qml.X(0), time=1.0, epsilon=1e-8)
+    >>> plan.alpha, plan.tau, plan.error <= 1e-8
+    (1.5, 1.5, True)
+    """
+
+    encoding: Encoding
+    time: float
+    wires: Wires
+    work_wires: Wires
+
+    def _identity(self) -> tuple[Any, ...]:
+        labels = self.wires.labels, self.work_wires.labels
+        return *super()._identity(), self.encoding._fingerprint, self.time, labels
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The part of the plan that does not depend on H."""
+        return Schedule(*(getattr(self, field.name) for field in fields(Schedule)))
+
+    @property
+    def alpha(self) -> float:
+        """The encoding's normalisation."""
+        return self.encoding.alpha
+
+    @property
+    def _phase(self) -> float:
+        return -self.encoding.shift * self.time
+
+    @cached_property
+    def error(self) -> float:
+        """An upper bound on ||scale * B - e^{-iHt}||, where B is the circuit's success block."""
+        return certify(self.shape, self.tau, self.weights, self.window) + phase_rounding(
+            self._phase
+        )
+
+    @property
+    def encoding_error(self) -> float:
+        """What an oracle's rounding of the entries of H can add to ``error``; else 0."""
+        return abs(self.time) * self.encoding.rounding
+
+    @property
+    def oracle_calls(self) -> dict[str, int]:
+        """How often the circuit calls O_F and O_H or their adjoints; empty without oracles."""
+        return self.resources().oracle_calls if hasattr(self.encoding, "sparsity") else {}
+
+    def success(self) -> Operator:
+        """The projector on all work wires being 0, to measure alone or times an observable."""
+        # As a product of one-wire factors it never becomes a dense matrix on lightning.qubit.
+        factors = [qml.Projector([0], [wire]) for wire in self.work_wires]
+        return qml.prod(*factors) if len(factors) > 1 else factors[0]
+
+    def resources(self) -> "Resources":
+        """Wires, queries and gates by type, counted without expanding the circuit."""
+        from pl_qwcorr.reports.resources import count_plan  # counting needs the templates
+
+        return count_plan(self)
+
+    def _summary(self) -> list[tuple[str, str]]:
+        rows = [
+            ("H", repr(self.encoding)),
+            ("time", f"{self.time:.6g}"),
+            *super()._summary(),
+            ("wires", f"{len(self.wires)} system + {len(self.work_wires)} work"),
+        ]
+        if self.encoding_error:
+            rows.insert(-2, ("rounding of H", f"<= {round_up(self.encoding_error)}, in addition"))
+        return rows

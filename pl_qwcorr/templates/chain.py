@@ -1,0 +1,101 @@
+"""Several operations that share their flag wires, with a counter that remembers failures."""
+
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from pl_qwcorr._arrays import integer
+from pl_qwcorr._wires import spare_wires
+from pl_qwcorr.gates.arithmetic import count_down_from, increment
+from pl_qwcorr.gates.basic import Register, ones, zeros
+from pl_qwcorr.gates.sequences import Circuit, Repeat
+from pl_qwcorr.gates.template import Template, with_controls
+from pl_qwcorr.templates.oaa import flag_positions
+from pl_qwcorr.templates.stencil import Stencil, operand_wires
+
+
+def checks_in(repeats: int, followed: bool) -> int:
+    """How often the flags are checked: after every operation but the last."""
+    return repeats if followed else repeats - 1
+
+
+class Chain(Template):
+    """``op`` applied r times and ``then`` once, so that their success blocks multiply exactly.
+
+    A state that has failed could return to the flags' |0> under the next operation. So a counter
+    of ceil(log2(r + 1)) wires counts the successes, and reads 0 at the end only if there was no
+    failure. The block with ``flag_wires`` 0 is then block(then) block(op)^r.
+
+    Args:
+        op: the operation to repeat, such as a :class:`Segment`.
+        repeats: the number of times r.
+        flag_wires: the wires of ``op`` that are all 0 on success; ``op.flag_wires`` by default.
+        then: an operation to follow, such as a :class:`Correction`.
+        counter_wires: wires in |0> for the counter; they get labels of their own by default.
+
+    >>> W = qml.RY(2 * np.pi / 3, "flag")                 # its block is 1 / 2
+    >>> chain = qw.Chain(W, 3, ["flag"])
+    >>> chain.flag_wires
+    Wires(['flag', 'count.0', 'count.1'])
+    >>> print(qml.matrix(chain, chain.wires)[0, 0].real.round(12))
+    0.125
+    """
+
+    def __init__(
+        self,
+        op: Operator,
+        repeats: int,
+        flag_wires: Any = None,
+        *,
+        then: Operator | None = None,
+        counter_wires: Any = None,
+    ):
+        wires = operand_wires("op", op)
+        repeats = integer("repeats", repeats, 1)
+        flag_wires = getattr(op, "flag_wires", ()) if flag_wires is None else flag_wires
+        checked = flag_positions(flag_wires, wires)
+        if then is not None:
+            wires += operand_wires("then", then)
+        width = checks_in(repeats, then is not None).bit_length()
+        counter = spare_wires(counter_wires, width, wires, "counter_wires", "count.")
+        wires += counter
+        flags = wires.subset(list(checked)) + Wires(getattr(then, "flag_wires", ())) + counter
+        body, data = Stencil.of(op, wires)
+        tail, tail_data = (None, []) if then is None else Stencil.of(then, wires)
+        qml.QueuingManager.remove(op)
+        qml.QueuingManager.remove(then)
+        self._define(
+            [*data, *tail_data],
+            wires,
+            op=body,
+            then=tail,
+            repeats=repeats,
+            checked=checked,
+            flags=tuple(wires.indices(flags)),
+        )
+
+    @property
+    def flag_wires(self) -> Wires:
+        """The flag wires of ``op`` and of ``then`` (if it names any), and the counter."""
+        return self._own_wires.subset(list(self.hyperparameters["flags"]))
+
+    def _size(self) -> float:
+        body, tail, repeats = (self.hyperparameters[key] for key in ("op", "then", "repeats"))
+        return repeats * (body.size + repeats.bit_length()) + (tail.size if tail else 0)
+
+    def _circuit(self, wires: Register, controls: Register) -> Circuit:
+        body, tail, repeats = (self.hyperparameters[key] for key in ("op", "then", "repeats"))
+        op = with_controls(body.build(self.data[: body.parameters], wires), controls)
+        last = op
+        if tail is not None:
+            last = with_controls(tail.build(self.data[body.parameters :], wires), controls)
+        checks = checks_in(repeats, tail is not None)
+        counter = wires[len(wires) - checks.bit_length() :]
+        success = {**ones(controls), **zeros([wires[i] for i in self.hyperparameters["checked"]])}
+        return [
+            *count_down_from(checks, counter, controls, wires),
+            Repeat([op, *increment(counter, success, wires)], checks),
+            last,
+        ]

@@ -1,0 +1,157 @@
+"""The whole algorithm as one template."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_qwcorr import _pennylane
+from pl_qwcorr._arrays import Tensor, warn_if_single_precision
+from pl_qwcorr.encodings.base import NO_GRADIENT
+from pl_qwcorr.gates.basic import Register, phase
+from pl_qwcorr.gates.sequences import Circuit
+from pl_qwcorr.gates.template import Template, with_controls
+from pl_qwcorr.plans import Plan
+from pl_qwcorr.series.shape import leaves
+from pl_qwcorr.templates.layout import compose
+from pl_qwcorr.templates.walk import WalkPrep
+
+HERALDED_REUSE = (
+    "an evolution with amplify='none' shares its work wires with another evolution. It fails "
+    "often, and a failed state could pass for a success afterwards. Give each its own "
+    "work_wires, or measure and reset them in between"
+)
+
+
+def _refusing_zero(tensors: Sequence[Tensor]) -> Tensor:
+    """A zero that depends on PyTorch ``tensors``, and fails when a backward pass reaches it."""
+
+    def refuse(_: Tensor) -> None:
+        raise TypeError(NO_GRADIENT)
+
+    zero = sum((0 * tensor).sum().real.double() for tensor in tensors)
+    if zero.requires_grad:
+        zero.register_hook(refuse)
+    return zero
+
+
+class Planned(Template):
+    """A template whose data are a plan's weights, then its phase if that is trainable."""
+
+    @property
+    def weights(self) -> tuple[Tensor, ...]:
+        """The weights in use, one vector for each cutoff."""
+        return self.data[: len(self.hyperparameters["plan"].cutoffs)]
+
+    @property
+    def _phase(self) -> Tensor:
+        """The angle of the identity term's phase, or None if there is no such gate."""
+        if len(self.data) > len(self.weights):
+            return self.data[-1]
+        return self.hyperparameters["plan"]._phase or None
+
+
+class Evolution(Planned):
+    """e^{-iHt}, global phase included, as the circuit of a plan.
+
+    By default this is Algorithm 1: :class:`WalkPrep`, then :class:`OAA` around a :class:`Chain`
+    of r :class:`Segment` and one :class:`Correction`, then the adjoint of :class:`WalkPrep`. It
+    acts on ``plan.wires + plan.work_wires``. With the work wires 0 before and after, its block B
+    obeys ||scale B - e^{-iHt}|| <= ``plan.error`` for the plan's own weights.
+
+    Args:
+        plan: from :func:`plan` or :func:`tune`.
+        weights: trainable weights in the form of ``plan.weights``; the plan's own by default.
+
+    >>> plan = qw.plan(qml.X(0), time=np.pi / 3, epsilon=1e-8)
+    >>> @qml.qnode(qml.device("lightning.qubit"))
+    ... def circuit():
+    ...     qw.Evolution(plan)
+    ...     return qml.expval(qml.Z(0))
+    >>> round(circuit(), 6)
+    -0.5
+    """
+
+    def __init__(self, plan: Plan, weights: Any = None):
+        if not isinstance(plan, Plan):
+            raise TypeError(
+                f"Evolution takes a Plan, got {type(plan).__name__}; make one with "
+                "qw.plan(H, time), or call qw.evolve(H, time)"
+            )
+        self._define_evolution(plan, plan._checked(weights))
+
+    def _define_evolution(
+        self, plan: Plan, weights: Sequence[Tensor], angle: Tensor = None
+    ) -> None:
+        """``angle`` is the identity term's phase, which is a parameter only if it is trainable."""
+        warn_if_single_precision(weights)
+        if plan.encoding._tracked:
+            angle = _refusing_zero(plan.encoding._tracked) + (
+                plan._phase if angle is None else angle
+            )
+        data = [*weights] if angle is None else [*weights, angle]
+        self._define(data, plan.wires + plan.work_wires, plan=plan)
+
+    @property
+    def plan(self) -> Plan:
+        """The plan, on the wires that this operation acts on."""
+        plan, wires = self.hyperparameters["plan"], self._own_wires
+        system, work = wires[: len(plan.wires)], wires[len(plan.wires) :]
+        same = (system, work) == (plan.wires, plan.work_wires)
+        return plan if same else replace(plan, wires=system, work_wires=work)
+
+    def _size(self) -> float:
+        plan = self.hyperparameters["plan"]
+        sums = sum(calls for _, _, calls in leaves(plan.shape.tree))
+        return (plan.queries + sums) * (plan.encoding._gates + 12)
+
+    def _circuit(self, wires: Register, controls: Register) -> Circuit:
+        plan = self.plan
+        # These fix the order of the wires on a device that takes it from the circuit.
+        ops = [qml.Identity([wire]) for wire in (*controls, *wires)]
+        if plan.shape.total_segments:
+            place = plan.encoding, plan.wires.labels, plan.work_wires.labels
+            body = [with_controls(compose(plan.shape, plan.scale, self.weights, *place), controls)]
+            if plan.method == "walk":
+                prepare = WalkPrep(*place)
+                body = [prepare, *body, prepare._inverse()]
+            ops += body
+        return ops if self._phase is None else [*ops, *phase(self._phase, controls, wires[0])]
+
+    def pow(self, z: float) -> list[Operator]:
+        if self.plan.shape.heralded and z > 1:
+            raise ValueError(HERALDED_REUSE)
+        return super().pow(z)
+
+    def queue(self, context: Any = qml.QueuingManager) -> "Evolution":
+        if qml.QueuingManager.recording():
+            self._refuse_heralded_reuse()
+        return super().queue(context)
+
+    def _refuse_heralded_reuse(self) -> None:
+        plan = self.plan
+        work = set(plan.work_wires)
+        dirty: set = set()
+        for op in _pennylane.queued_operations():
+            if isinstance(op, qml.ops.MidMeasure) and (op.reset or op.postselect == 0):
+                dirty -= set(op.wires)
+            for earlier in evolutions_in(op):
+                if plan.shape.heralded or earlier.hyperparameters["plan"].shape.heralded:
+                    dirty |= work & set(earlier.plan.work_wires)
+        if dirty:
+            raise ValueError(HERALDED_REUSE)
+
+
+def evolutions_in(op: Any) -> Iterator[Evolution]:
+    """The evolutions that an operation is or wraps: in controls, powers, products, templates."""
+    if isinstance(op, Evolution):
+        yield op
+    elif isinstance(op, list | tuple):
+        for item in op:
+            yield from evolutions_in(item)
+    elif isinstance(op, qml.ops.CompositeOp):
+        yield from evolutions_in(op.operands)
+    elif isinstance(op, Operator) and op.hyperparameters:
+        yield from evolutions_in(list(op.hyperparameters.values()))

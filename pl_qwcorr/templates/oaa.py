@@ -1,0 +1,71 @@
+"""Oblivious amplitude amplification."""
+
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from pl_qwcorr._arrays import integer
+from pl_qwcorr._wires import as_wires
+from pl_qwcorr.gates.basic import Register, negate, ones, zeros
+from pl_qwcorr.gates.sequences import Circuit, Repeat, inverse
+from pl_qwcorr.gates.template import Template, with_controls
+from pl_qwcorr.templates.stencil import Stencil, operand_wires
+
+
+def flag_positions(flag_wires: Any, wires: Wires) -> tuple[int, ...]:
+    flags = as_wires("flag_wires", flag_wires)
+    if not flags or not wires.contains_wires(flags):
+        raise ValueError(
+            f"flag_wires must be one or more of the wires of op, {list(wires)}; got {list(flags)}"
+        )
+    return tuple(wires.indices(flags))
+
+
+class OAA(Template):
+    r"""Oblivious amplitude amplification: (-W R W^dagger R)^k W, with R = 1 - 2|0><0| on the flags.
+
+    If the block of W with all flag wires 0 is A / 2, one step turns it into
+    (3 A - A A^dagger A) / 2, which is A for a unitary A. In general k steps undo a normalisation
+    of 1 / sin(pi / (4k + 2)), at the cost of 2k + 1 uses of W.
+
+    Args:
+        op: any operation W. Its parameters stay trainable.
+        flag_wires: the wires of W that are all 0 on success.
+        steps: the number of steps k.
+
+    >>> W = qml.RY(2 * np.pi / 3, "flag") @ qml.X(0)      # its block is X / 2
+    >>> qml.matrix(qw.OAA(W, ["flag"]), ["flag", 0])[:2, :2].real.round(12) + 0
+    array([[0., 1.],
+           [1., 0.]])
+    """
+
+    def __init__(self, op: Operator, flag_wires: Any, steps: int = 1):
+        wires = operand_wires("op", op)
+        flags = flag_positions(flag_wires, wires)
+        steps = integer("steps", steps, 0)
+        stencil, data = Stencil.of(op, wires)
+        qml.QueuingManager.remove(op)
+        self._define(data, wires, op=stencil, flags=flags, steps=steps)
+
+    @property
+    def flag_wires(self) -> Wires:
+        """The wires that are all 0 on success."""
+        return self._own_wires.subset(list(self.hyperparameters["flags"]))
+
+    def _size(self) -> float:
+        return (2 * self.hyperparameters["steps"] + 1) * self.hyperparameters["op"].size
+
+    def _circuit(self, wires: Register, controls: Register) -> Circuit:
+        steps, op = (
+            self.hyperparameters["steps"],
+            self.hyperparameters["op"].build(self.data, wires),
+        )
+        if isinstance(op, Template):
+            op._nested = True
+        # With the reflections switched off, each W^dagger cancels the W that follows it.
+        reflect = negate({**ones(controls), **zeros(self.flag_wires)}, wires)
+        step = [*reflect, *inverse([op]), *reflect, op]
+        sign = negate(ones(controls), wires) if steps % 2 else []
+        return [with_controls(op, controls), Repeat(step, steps), *sign]

@@ -1,0 +1,52 @@
+"""An operation held inside a template, without its wires and parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from pl_qwcorr._arrays import Tensor
+from pl_qwcorr.gates.basic import Register
+from pl_qwcorr.gates.template import Template
+
+
+def operand_wires(name: str, op: Any) -> Wires:
+    """All wires of an operation that a user hands to a template, which takes it off the queue."""
+    if not isinstance(op, Operator):
+        raise TypeError(
+            f"{name} must be a PennyLane operation, got {type(op).__name__}; make one from a "
+            "quantum function with qml.prod(function)(*args)"
+        )
+    return op.wires + Wires(getattr(op, "work_wires", None) or ())
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Rebuilds the operation from the outer template's own wires and data."""
+
+    structure: Any
+    parameters: int
+    size: float
+
+    @classmethod
+    def of(cls, op: Operator, wires: Register) -> tuple["Stencil", list[Tensor]]:
+        """The stencil of ``op`` within a template on ``wires``, and the data of ``op``."""
+        with qml.QueuingManager.stop_recording():
+            placed = op.map_wires({wire: ("slot", number) for number, wire in enumerate(wires)})
+        data, structure = qml.pytrees.flatten(placed)
+        size = op._size() if isinstance(op, Template) else 1
+        return cls(structure, len(data), size), data
+
+    def __hash__(self) -> int:
+        return hash(_hashable(self.structure))
+
+    def build(self, data: Sequence[Tensor], wires: Register) -> Operator:
+        op = qml.pytrees.unflatten(list(data), self.structure)
+        return op.map_wires({("slot", number): wire for number, wire in enumerate(wires)})
+
+
+def _hashable(structure: Any) -> tuple:
+    return structure.type_, structure.metadata, tuple(map(_hashable, structure.children))
