@@ -1,0 +1,1 @@
+"""The qwcorr.qubit simulator."""

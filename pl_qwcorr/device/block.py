@@ -1,0 +1,113 @@
+"""The operation that stands in for an evolution on qwcorr.qubit, and its kernel."""
+
+import warnings
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices.qubit import apply_operation
+
+from pl_qwcorr._arrays import Tensor, concrete, like
+from pl_qwcorr.device.autodiff import apply_series
+from pl_qwcorr.device.expansion import chebyshev_series
+from pl_qwcorr.device.recurrence import Recurrence
+from pl_qwcorr.encodings.base import Encoding
+from pl_qwcorr.series.weights import within_limits
+from pl_qwcorr.templates.evolution import Planned
+
+#: An evolution that fails more often than this earns a warning, unless success is measured.
+FAILURE_THRESHOLD = 1e-4
+
+
+class FailureMonitor:
+    """Warns once for each device."""
+
+    def __init__(self) -> None:
+        self.warned = False
+
+    def report(self, failure: float, shared: bool) -> None:
+        if self.warned or failure <= FAILURE_THRESHOLD:
+            return
+        self.warned = True
+        advice = (
+            "It shares its work wires with another, so at gate level a failed state can come back "
+            "and change results by about as much; give each its own work_wires"
+            if shared
+            else "Results on qwcorr.qubit are conditioned on success; measure plan.success() to "
+            "account for it"
+        )
+        warnings.warn(f"An evolution fails with probability {failure:.3g}. {advice}", stacklevel=2)
+
+
+class SuccessBlock(Planned):
+    """An evolution's block F(H / alpha) / scale, with the evolution's data.
+
+    Its wires are a failure flag (only in circuits that measure success), the controls and the
+    system. If ``asked``, the norm that the block loses moves to the flag's |1>. If not, the state
+    is conditioned on success.
+    """
+
+    has_matrix = True  # which is how default.qubit recognises an operation that it can apply
+
+
+@lru_cache(maxsize=4)
+def _recurrence(encoding: Encoding) -> Recurrence:
+    return Recurrence(encoding.matrix(), encoding.alpha)
+
+
+def _evolve(op: SuccessBlock, vectors: Tensor) -> Tensor:
+    plan, angle = op.hyperparameters["plan"], op._phase
+    factor = 1 / plan.scale if angle is None else qml.math.exp(1j * angle) / plan.scale
+    conjugate = qml.math.conj if op.hyperparameters["inverted"] else lambda value: value
+    if plan.shape.total_segments == 0:
+        return vectors * like(conjugate(factor), [vectors])
+    recurrence, alpha = _recurrence(plan.encoding), plan.alpha or np.inf
+    weights = within_limits(plan.shape, op.weights, plan.scale)
+    interval = recurrence.centre / alpha, recurrence.radius / alpha
+    series = chebyshev_series(plan.shape, plan.tau, weights, *interval)
+    series = like(series, [factor]) * like(factor, [series])
+    return apply_series(recurrence, conjugate(series), vectors)
+
+
+def _squared_norms(state: Tensor) -> Tensor:
+    """One for each entry of the last axis, which is the batch."""
+    squares = qml.math.real(state) ** 2 + qml.math.imag(state) ** 2
+    return qml.math.sum(squares.reshape((-1, state.shape[-1])), axis=0)
+
+
+@apply_operation.register
+def _apply(op: SuccessBlock, state: Tensor, is_state_batched: bool = False, **_: Any) -> Tensor:
+    settings = op.hyperparameters
+    pattern, flagged = settings["control_values"], settings["flagged"]
+    # Axes become: flag, controls, system, other wires, batch.
+    axes = [wire + is_state_batched for wire in op.wires]
+    axes += [axis for axis in range(is_state_batched, state.ndim) if axis not in axes]
+    axes += [0] * is_state_batched
+    batch = state.shape[0] if is_state_batched else 1
+    size = 2 ** len(settings["plan"].wires)
+    moved = qml.math.transpose(qml.math.cast(like(state, op.data), complex), axes)
+    good = moved.reshape((1 + flagged, 2 ** len(pattern), size, -1, batch))[0]
+
+    active = sum(value << shift for shift, value in enumerate(reversed(pattern)))
+    evolved = _evolve(op, good[active].reshape((size, -1))).reshape((1, *good.shape[1:]))
+    new = qml.math.concatenate([good[:active], evolved, good[active + 1 :]]) if pattern else evolved
+
+    tiny = 1e-300 if "128" in str(new.dtype) else 1e-30  # keeps square roots differentiable
+    before, after = _squared_norms(good) + tiny, _squared_norms(new) + tiny
+    kept = concrete(after / before)
+    if settings["monitor"] is not None:
+        least = settings["plan"].success_probability if kept is None else kept.min()
+        settings["monitor"].report(1 - float(least), settings["shared"])
+    if not settings["asked"]:
+        if kept is not None and kept.min() < 1e-20:
+            raise qml.exceptions.DeviceError(
+                "with these weights the evolution never succeeds, so nothing can be conditioned "
+                "on success; measure plan.success() instead"
+            )
+        new, after = new * (before / after) ** 0.5, before
+    if flagged:
+        anywhere = np.zeros((*new.shape[:-1], 1), complex)
+        anywhere.flat[0] = 1
+        new = qml.math.stack([new, like(anywhere, [new]) * (abs(1 - after) + tiny) ** 0.5])
+    return qml.math.transpose(new.reshape(tuple(moved.shape)), np.argsort(axes).tolist())

@@ -1,0 +1,83 @@
+"""The device itself."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pennylane as qml
+from pennylane.devices import DefaultQubit, ExecutionConfig
+from pennylane.devices.preprocess import decompose, validate_device_wires
+from pennylane.tape import QuantumScript
+
+from pl_qwcorr.device.block import FailureMonitor
+from pl_qwcorr.device.lowering import FLAG, lower_evolutions
+
+
+def _as_backprop(config: ExecutionConfig | None) -> ExecutionConfig | None:
+    """The adjoint method needs unitary gates. The block's own backward pass is its analogue."""
+    if config is None or config.gradient_method != "adjoint":
+        return config
+    return replace(
+        config,
+        gradient_method="backprop",
+        use_device_jacobian_product=False,
+        grad_on_execution=False,
+    )
+
+
+@qml.transform
+def _validate_wires(tape: QuantumScript, wires: Any, name: str) -> tuple[list, Callable]:
+    return validate_device_wires(
+        tape, wires + FLAG if wires and FLAG in tape.wires else wires, name
+    )
+
+
+class QwcorrQubit(DefaultQubit):
+    """``qml.device("qwcorr.qubit")``: default.qubit, with each evolution applied in one step.
+
+    It applies an evolution's exact success block F(H / alpha), errors and all, to the system
+    wires alone. Results are conditioned on success unless they measure ``plan.success()``.
+
+    >>> H = qml.spin.heisenberg("chain", [12])
+    >>> @qml.qnode(qml.device("qwcorr.qubit"))
+    ... def circuit():
+    ...     qml.X(0)
+    ...     qw.evolve(H, time=2.0, epsilon=1e-10)
+    ...     return qml.expval(H)                          # the energy is conserved
+    >>> print(circuit().round(7))
+    9.0
+    """
+
+    def __init__(self, wires: Any = None, shots: Any = None, seed: Any = "global"):
+        super().__init__(wires=wires, shots=shots, seed=seed)
+        self._monitor = FailureMonitor()
+
+    @property
+    def name(self) -> str:
+        return "qwcorr.qubit"
+
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
+        config = _as_backprop(execution_config)
+        if config is not None and config.gradient_method == "best":
+            config = replace(config, gradient_method="backprop")
+        return super().supports_derivatives(config, circuit)
+
+    def setup_execution_config(
+        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> ExecutionConfig:
+        return super().setup_execution_config(_as_backprop(config), circuit)
+
+    def preprocess_transforms(
+        self, execution_config: ExecutionConfig | None = None
+    ) -> qml.CompilePipeline:
+        pipeline = qml.CompilePipeline()
+        for step in super().preprocess_transforms(execution_config):
+            if step.tape_transform is decompose.tape_transform:
+                pipeline.add_transform(lower_evolutions, self._monitor)
+            if step.tape_transform is validate_device_wires.tape_transform:
+                pipeline.add_transform(_validate_wires, self.wires, self.name)
+            else:
+                pipeline.append(step)
+        return pipeline

@@ -1,0 +1,81 @@
+"""Every method's cost for one problem."""
+
+from typing import Any
+
+from pl_qwcorr._arrays import real_number
+from pl_qwcorr.api import plan
+from pl_qwcorr.encodings.choose import as_encoding
+from pl_qwcorr.encodings.pauli import PauliEncoding
+from pl_qwcorr.reports.table import Table
+from pl_qwcorr.reports.trotter import trotter_rows
+
+_METHODS: dict[str, dict[str, Any]] = {
+    "walk, rounds=0": {"rounds": 0},
+    "walk, rounds=1": {},
+    "walk, rounds=2": {"rounds": 2},
+    "walk, amplify=correction": {"amplify": "correction"},
+    "walk, amplify=correction, oaa_steps=2": {"amplify": "correction", "oaa_steps": 2},
+    "walk, amplify=none": {"amplify": "none"},
+    "taylor, rounds=0": {"method": "taylor", "rounds": 0},
+    "taylor, rounds=1": {"method": "taylor"},
+    "qsp": {"method": "qsp"},
+}
+_GATES = ("toffoli", "cnot", "rotations")
+_COLUMNS = {
+    "method": "",
+    "queries": ",",
+    "wires": "",
+    "error": "bound",
+    "success_probability": ".6f",
+    **dict.fromkeys(_GATES, ","),
+}
+
+#: Gates are counted if one walk step has at most this many, which keeps a comparison quick.
+_COUNTED_STEP_GATES = 30_000
+
+
+def compare(H: Any, time: float, epsilon: float = 1e-6, *, unary: bool = False) -> Table:
+    """Queries, wires, certified error, success probability and gates of every method.
+
+    No circuit is expanded. Each row also holds the ``options`` that give it, for :func:`plan`. For
+    a Pauli sum there are rows for ``qml.TrotterProduct(H, -time, **options)`` as well, where its
+    error can be computed or bounded.
+
+    >>> table = qw.compare(qml.spin.heisenberg("chain", [4]), time=2.0, epsilon=1e-6)
+    >>> min(table, key=lambda row: row["queries"] or float("inf"))["method"]
+    'qsp'
+    """
+    encoding, time = as_encoding(H, unary=unary), real_number("time", time)
+    counted = encoding._gates <= _COUNTED_STEP_GATES
+    rows, notes, failures = [], [], []
+    for name, options in _METHODS.items():
+        try:
+            planned = plan(encoding, time, epsilon, **options)
+        except ValueError as error:
+            failures.append(error)
+            notes.append(f"{name}: {error}")
+            continue
+        resources = planned.resources() if counted else None
+        rows.append(
+            {
+                "method": name,
+                "options": options | ({"unary": True} if unary else {}),
+                "queries": planned.queries,
+                "wires": len(planned.wires + planned.work_wires),
+                "error": planned.error,
+                "success_probability": planned.success_probability,
+                **{kind: getattr(resources, kind, None) for kind in _GATES},
+            }
+        )
+    if not rows:
+        raise failures[0]
+    if not counted:
+        notes.append("A walk step is too large to count quickly; use plan.resources() for gates.")
+    if encoding.rounding:
+        notes.append(f"The oracle's rounding adds up to {abs(time) * encoding.rounding:.3g} error.")
+    if isinstance(encoding, PauliEncoding) and encoding._terms:
+        for row in trotter_rows(encoding._terms, len(encoding.wires), time, epsilon):
+            rows.append({"queries": None} | row)
+            steps = row["options"]["n"]
+            notes.append(f"{row['method']}: n={steps:,}, error {row['error_is']} for this H.")
+    return Table(_COLUMNS, rows, notes)

@@ -1,0 +1,69 @@
+"""A small table that reads well in a terminal and in a notebook."""
+
+import html
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from pl_qwcorr._value import round_up
+
+
+def _cell(value: Any, style: str) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, str):
+        return value
+    return round_up(value) if style == "bound" else format(value, style)
+
+
+class Table:
+    """Rows of named values. Iterate over it, or index it by position or by first column.
+
+    ``pandas.DataFrame(table.rows)`` makes a data frame of it.
+
+    >>> table = qw.compare(qml.Z(0) + qml.X(0), time=1.0)
+    >>> table["qsp"]["queries"] < table["walk, rounds=1"]["queries"]
+    True
+    """
+
+    def __init__(
+        self, columns: Mapping[str, str], rows: Sequence[dict[str, Any]], notes: Sequence[str] = ()
+    ):
+        """``columns`` maps each printed key to a format, or to "bound" for rounding upwards."""
+        self._columns, self.rows, self.notes = dict(columns), list(rows), list(notes)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self.rows)
+
+    def __getitem__(self, key: int | str) -> dict[str, Any]:
+        if not isinstance(key, str):
+            return self.rows[key]
+        named = {row[next(iter(self._columns))]: row for row in self.rows}
+        if key not in named:
+            raise KeyError(f"no row {key!r}; the rows are {list(named)}")
+        return named[key]
+
+    def _cells(self) -> list[list[str]]:
+        body = [[_cell(row[key], style) for key, style in self._columns.items()] for row in self]
+        return [[key.replace("_", " ") for key in self._columns], *body]
+
+    def __repr__(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        cells.insert(1, ["-" * width for width in widths])
+        lines = [
+            "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])
+            for first, *others in cells
+        ]
+        return "\n".join(lines + self.notes)
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+            for number, cells in enumerate(self._cells())
+            for tag in ["td" if number else "th"]
+        )
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return f"<table>{rows}</table>{notes}"

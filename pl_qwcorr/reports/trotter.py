@@ -1,0 +1,110 @@
+"""What ``qml.TrotterProduct`` costs for the same error, so that it can be compared fairly."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+
+from pl_qwcorr.encodings.pauli_algebra import Word, sparse_matrix
+
+#: The error is computed from dense matrices while terms times 4^qubits is below this.
+_COMPUTED_SIZE = 1e6
+
+#: The commutator bound is summed while it has fewer summands than this.
+_BOUNDED_SIZE = 1e9
+
+
+def _stage_lengths(order: int) -> list[float]:
+    """Suzuki's formula as a product of second-order steps."""
+    outer = 1 / (4 - 4 ** (1 / 3))
+    return [1.0] if order == 2 else [outer, outer, 1 - 4 * outer, outer, outer]
+
+
+def _computed(
+    terms: Mapping[Word, float], qubits: int, time: float, epsilon: float, order: int
+) -> tuple[int, float] | None:
+    """The fewest steps whose error in the spectral norm meets epsilon, and that error."""
+    parts = [(c, sparse_matrix([word], np.ones(1), qubits)) for word, c in terms.items()]
+    ideal = expm(
+        -1j * time * sparse_matrix(list(terms), np.array([*terms.values()]), qubits).toarray()
+    )
+
+    def error(steps: int) -> float:
+        step = np.eye(2**qubits, dtype=complex)
+        for length in _stage_lengths(order):
+            for coefficient, word in parts + parts[::-1]:
+                angle = coefficient * length * time / (2 * steps)
+                step = math.cos(angle) * step - 1j * math.sin(angle) * (word @ step)
+        return float(np.linalg.norm(np.linalg.matrix_power(step, steps) - ideal, 2))
+
+    failing, steps, reached = 0, 1, error(1)
+    while reached > epsilon:  # the error falls as steps^-order
+        failing, steps = (
+            steps,
+            max(steps + 1, math.ceil(steps * (reached / epsilon) ** (1 / order))),
+        )
+        if steps * len(parts) * 2.0**-53 > epsilon:
+            return None  # rounding would swamp it
+        reached = error(steps)
+    while steps - failing > max(1, steps // 100):
+        middle = (steps + failing) // 2
+        if (found := error(middle)) <= epsilon:
+            steps, reached = middle, found
+        else:
+            failing = middle
+    return steps, reached
+
+
+def _bounded(
+    terms: Mapping[Word, float], qubits: int, time: float, epsilon: float
+) -> tuple[int, float] | None:
+    """Second order, by the commutator bound of Childs, Su, Tran, Wiebe and Zhu (2021).
+
+    With R the sum of the terms after H_j, one step of length t errs by at most
+    sum_j t^3 (||[R, [R, H_j]]|| / 12 + ||[H_j, [H_j, R]]|| / 24).
+    """
+    if len(terms) > 5000:
+        return None
+    x, z = np.zeros((2, len(terms), qubits), np.float32)
+    for row, word in enumerate(terms):
+        for position, letter in word:
+            x[row, position], z[row, position] = letter != "Z", letter != "X"
+    overlap = x @ z.T
+    anticommute = (overlap + overlap.T) % 2 == 1
+    if int(anticommute.sum()) * len(terms) / 3 > _BOUNDED_SIZE:
+        return None
+    sizes, total = np.abs([*terms.values()]), 0.0
+    for j, size in enumerate(sizes):
+        later = j + 1 + np.flatnonzero(anticommute[j, j + 1 :])
+        nested = anticommute[later, j + 1 :] ^ anticommute[j, j + 1 :]
+        total += 4 * size * (sizes[later] @ (nested @ sizes[j + 1 :]) / 12)
+        total += 4 * size**2 * sizes[later].sum() / 24
+    total *= abs(time) ** 3
+    steps = max(1, math.ceil(math.sqrt(total / epsilon)))
+    return steps, total / steps**2
+
+
+def trotter_rows(
+    terms: Mapping[Word, float], qubits: int, time: float, epsilon: float
+) -> Iterator[dict[str, Any]]:
+    """Orders 2 and 4 where the error can be computed, else order 2 where it can be bounded."""
+    small = len(terms) * 4**qubits <= _COMPUTED_SIZE
+    for order in (2, 4):
+        found, how = _computed(terms, qubits, time, epsilon, order) if small else None, "computed"
+        if found is None and order == 2:
+            found, how = _bounded(terms, qubits, time, epsilon), "bounded"
+        if found is not None:
+            sweeps = found[0] * 2 * len(_stage_lengths(order))
+            yield {
+                "method": f"TrotterProduct, order={order}",
+                "options": {"n": found[0], "order": order},
+                "error_is": how,
+                "wires": qubits,
+                "error": found[1],
+                "success_probability": 1.0,
+                "toffoli": 0,
+                "cnot": sweeps * sum(2 * (len(word) - 1) for word in terms),
+                "rotations": sweeps * len(terms),
+            }

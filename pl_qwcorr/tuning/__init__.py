@@ -1,0 +1,1 @@
+"""Training weights, and comparing them with the analytic ones."""

@@ -1,0 +1,120 @@
+"""Minimising the largest deviation, with every s held within its limit.
+
+The p-norm of the deviation is minimised for growing p by damped Gauss-Newton steps. The minimum
+lies along a narrow, curved valley, so each step is re-solved with the curvature it met. The limits
+on s are constraints of the step itself, so every iterate is a valid set of weights.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import nnls
+
+from pl_qwcorr.tuning.model import Model
+
+_CURVATURE_PASSES = 3
+_MAX_PLANES = 40
+
+
+def _norm(deviation: np.ndarray, power: int) -> float:
+    sizes = np.abs(deviation)
+    largest = sizes.max()
+    if not 0 < largest < np.inf:
+        return 0.0 if largest == 0 else np.inf
+    return float(largest * ((sizes / largest) ** power).mean() ** (1 / power))
+
+
+class _Linearised:
+    """The Gauss-Newton model of the p-norm at one point, as a least-squares problem."""
+
+    def __init__(self, model: Model, vector: np.ndarray, deviation: np.ndarray, power: int):
+        self.model, self.vector, self.deviation = model, vector, deviation
+        self.jacobian = model.jacobian(vector)
+        sizes = np.abs(deviation)
+        emphasis = (sizes / sizes.max()) ** (power / 2 - 1)
+        # |d|^p curves p - 1 times as much along d as across it.
+        self._turn, self._stretch = emphasis * np.exp(-1j * np.angle(deviation)), np.sqrt(power - 1)
+        self.left, self.singular, self.right = np.linalg.svd(
+            self._real(self.jacobian).T, full_matrices=False
+        )
+        self._target = self._real(deviation / (power - 1))
+        self._planes: list[tuple[np.ndarray, float]] = []
+
+    def _real(self, values: np.ndarray) -> np.ndarray:
+        turned = values * self._turn
+        return np.concatenate([self._stretch * turned.real, turned.imag], axis=-1)
+
+    def _solve(self, target: np.ndarray, damping: float) -> np.ndarray | None:
+        """The damped step, moved as little as possible onto each face of the limits it crosses."""
+        lengths = np.hypot(self.singular, damping)
+        unwhiten = self.right.T / lengths
+        free = -(target @ self.left) * self.singular / lengths
+        step = unwhiten @ free
+        for _ in range(_MAX_PLANES):
+            crossed = self.model.violated_planes(self.vector + step)
+            if not crossed:
+                return step
+            self._planes = self._planes[-_MAX_PLANES:] + crossed
+            normals, limits = map(np.array, zip(*self._planes, strict=True))
+            faces = normals @ unwhiten
+            excess = normals @ self.vector + faces @ free - limits
+            step = unwhiten @ (free + _least_distance(faces, excess))
+        return None
+
+    def step(self, damping: float, power: int) -> tuple[float, np.ndarray, np.ndarray]:
+        """The best of the step and its corrections for curvature: norm, weights, deviation."""
+        best, curvature = (np.inf, self.vector, self.deviation), np.zeros_like(self.deviation)
+        for _ in range(_CURVATURE_PASSES + 1):
+            step = self._solve(self._target + self._real(curvature), damping)
+            if step is None:
+                break
+            deviation = self.model.deviation(self.vector + step)
+            norm = _norm(deviation, power)
+            if not norm < best[0]:
+                break
+            best = norm, self.vector + step, deviation
+            curvature = deviation - self.deviation - step @ self.jacobian
+        return best
+
+
+def _least_distance(faces: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """The shortest y with faces @ y <= -excess, by Lawson and Hanson's reduction to NNLS."""
+    lengths = np.linalg.norm(faces, axis=1)
+    scale = (excess / lengths).max()
+    if not scale > 0:
+        return np.zeros(faces.shape[1])
+    system = np.vstack([-faces.T, excess / scale]) / lengths
+    unit = np.eye(len(system))[-1]
+    residual = system @ nnls(system, unit, maxiter=50 * len(faces))[0] - unit
+    return -scale * residual[:-1] / min(residual[-1], -1e-300)
+
+
+def descend(
+    model: Model,
+    vector: np.ndarray,
+    power: int,
+    iterations: int,
+    goal: float,
+    report: Callable[[float], None],
+) -> np.ndarray:
+    """Lower the p-norm until it stalls, or until the largest deviation is below ``goal``."""
+    deviation = model.deviation(vector)
+    history = [_norm(deviation, power)]
+    damping = history[0] ** 0.5
+    for _ in range(iterations):
+        largest = float(np.abs(deviation).max())
+        report(largest)
+        stalled = len(history) > 20 and history[-1] > 0.999 * history[-21]
+        if stalled or not goal < largest < np.inf:
+            break
+        linearised = _Linearised(model, vector, deviation, power)
+        for _ in range(25):
+            norm, candidate, reached = linearised.step(damping, power)
+            if norm < history[-1]:
+                vector, deviation, damping = candidate, reached, damping / 2
+                history.append(norm)
+                break
+            damping *= 2.5
+        else:
+            break
+    return vector

@@ -1,0 +1,116 @@
+"""The cheapest circuit that meets epsilon once its weights are trained."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+from pl_qwcorr.series.analytic import analytic_weights
+from pl_qwcorr.series.options import Options, paper_cutoffs
+from pl_qwcorr.series.schedule import Schedule
+from pl_qwcorr.series.scheduler import analytic_schedule
+from pl_qwcorr.series.search import fewest_segments
+from pl_qwcorr.tuning.progress import Progress
+from pl_qwcorr.tuning.tune import QUICK, trained
+
+#: Training can pull an s back within its limit from the first of these multiples of it.
+_EXCESSES = (1.25, 0.95)
+
+
+def _cost(schedule: Schedule) -> float:
+    return schedule.queries * schedule.scale**2
+
+
+class _TunedSearch:
+    """Shrinks the analytic optimum, one bisection at a time, while training makes up for it."""
+
+    def __init__(self, tau: float, epsilon: float, options: Options, progress: Progress):
+        self.tau, self.epsilon, self.options, self.progress = tau, epsilon, options, progress
+        self.best = analytic_schedule(tau, epsilon, options)
+        self.longest_correction = self.best.cutoffs[-1] + 2
+
+    def start(self, segments: tuple, cutoffs: tuple, excess: float) -> Schedule | None:
+        """The shape's analytic weights, if no correction's s is above ``excess`` times 2."""
+        shape = self.options.shape(segments, cutoffs)
+        try:
+            weights = analytic_weights(shape, self.tau)
+        except ValueError:
+            return None
+        start = Schedule(self.tau, shape, weights, weights)
+        return start if all(s <= 2 * excess for s in start.s()[1:]) else None
+
+    def attempt(self, segments: tuple[int, ...], cutoffs: tuple[int, ...]) -> bool:
+        """Whether trained weights meet epsilon on this shape, which is kept if it is the best."""
+        if (start := self.start(segments, cutoffs, _EXCESSES[0])) is None:
+            return False
+        weights = start.weights
+        start = start.with_weights(start.project(weights))
+        self.progress.stage = f"trying segments={segments}, cutoffs={cutoffs}"
+        found = trained(start, range(len(cutoffs)), self.progress, QUICK, self.epsilon)
+        if found.error <= self.epsilon and _cost(found) < _cost(self.best):
+            self.best = found
+        return found.error <= self.epsilon
+
+    def bisect(self, shape_of: Callable[[int], tuple], low: int, high: int) -> bool:
+        """Look for the least n in [low, high] whose shape works. False if none that is cheaper."""
+        while high >= low and self.options.shape(*shape_of(high)).queries >= _cost(self.best):
+            high -= 1 + (high - low) // 32
+        if high < low or not self.attempt(*shape_of(high)):
+            return False
+        while high - low > high // 200:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.attempt(*shape_of(middle)) else (middle + 1, high)
+        return True
+
+    def with_excess(self, inner: tuple, outers: Sequence[int], kept: tuple, excess: float) -> bool:
+        """Take the fewest segments that ``excess`` allows, and shorten the last correction."""
+        cutoffs = *kept, self.longest_correction
+        first = bisect_left(
+            outers, True, key=lambda n: self.start((*inner, n), cutoffs, excess) is not None
+        )
+        segments = *inner, outers[min(first, len(outers) - 1)]
+        return self.bisect(lambda n: (segments, (*kept, n)), 0, cutoffs[-1])
+
+    def with_cutoff(self, cutoff: int) -> bool:
+        """Whether some cheaper circuit has this segment cutoff."""
+        options, start = self.options, self.best
+        inner = start.segments[:-1]
+        fewest = -(-fewest_segments(self.tau, options, cutoff) // math.prod(inner))
+        if options.rounds and not options.cutoffs:
+            outers = start.segments[-1:] if options.segments else range(fewest, 4 * fewest + 1)
+            kept = cutoff, *start.cutoffs[1:-1]
+            return any(self.with_excess(inner, outers, kept, excess) for excess in _EXCESSES)
+
+        def shape_of(outer: int) -> tuple:
+            segments = (*inner, outer)
+            if options.cutoffs == "paper":
+                return segments, paper_cutoffs(segments, cutoff, options.rounds)
+            return segments, options.cutoffs or (cutoff,)
+
+        if options.segments:
+            return self.bisect(shape_of, options.segments[-1], options.segments[-1])
+        return self.bisect(shape_of, fewest, 2 * start.segments[-1] + 1)
+
+    def run(self) -> Schedule:
+        first, options = self.best, self.options
+        if options.rounds and not options.cutoffs:
+            self.bisect(lambda n: (first.segments, (*first.cutoffs[:-1], n)), 0, first.cutoffs[-1])
+        self.with_cutoff(first.cutoffs[0])
+        if not isinstance(options.cutoffs, tuple):
+            self.with_cutoff(first.cutoffs[0] + 1)
+            for cutoff in range(first.cutoffs[0] - 1, int(options.cutoffs == "paper"), -1):
+                if not self.with_cutoff(cutoff):
+                    break
+        return self.best
+
+
+@lru_cache(maxsize=32)
+def tuned_schedule(tau: float, epsilon: float, options: Options) -> Schedule:
+    """What ``tuned=True`` gives. It is never dearer than the analytic schedule."""
+    start = analytic_schedule(tau, epsilon, options)
+    if start.shape.total_segments == 0:
+        return start
+    with Progress() as progress:
+        if options.explicit:
+            return trained(start, range(len(start.cutoffs)), progress)
+        return _TunedSearch(tau, epsilon, options, progress).run()

@@ -1,0 +1,129 @@
+"""Training a schedule's weights for the smallest certified error."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from pl_qwcorr._arrays import real_number
+from pl_qwcorr.plans import Plan
+from pl_qwcorr.series.analytic import correction_series, segment_series, truncate
+from pl_qwcorr.series.certificate import GRID_FACTOR, rounding
+from pl_qwcorr.series.schedule import Schedule
+from pl_qwcorr.tuning.minimax import descend
+from pl_qwcorr.tuning.model import Model
+from pl_qwcorr.tuning.progress import Progress
+
+S = TypeVar("S", bound=Schedule)
+
+#: The problem has several local minima, which differ mainly in how much of tau the last correction
+#: evolves for by itself. So training also starts from these shares.
+_HANDOVERS = (0.4, -0.4, 1.2, -1.2, 2.0, -2.0)
+
+#: For each pass: the p of the norm, the most iterations, and how many starts go on to the next.
+THOROUGH = ((2, 120, 2), (2, 300, 1), (2, 1000, 1), (8, 60, 1), (32, 60, 1), (128, 60, 1))
+QUICK = ((2, 40, 2), (2, 150, 1), (8, 25, 1), (32, 25, 1))
+
+
+def _starts(schedule: Schedule, levels: Sequence[int]) -> Iterator[Sequence[np.ndarray]]:
+    yield schedule.weights
+    if not all(np.array_equal(schedule.weights[j], schedule.analytic_weights[j]) for j in levels):
+        yield schedule.analytic_weights
+    shape = schedule.shape
+    for handover in _HANDOVERS if len(levels) > 1 and 0 in levels else ():
+        tau = schedule.tau - np.copysign(1, schedule.tau) * handover
+        weights = [segment_series(shape.method, tau / shape.total_segments, shape.cutoffs[0])]
+        for level, cutoff in enumerate(shape.cutoffs[1:], 1):
+            series = correction_series(
+                shape, schedule.tau if level == shape.rounds else tau, weights
+            )
+            if series is None:
+                break
+            weights.append(truncate(series, cutoff))
+        else:
+            yield weights
+
+
+def trained(
+    schedule: S,
+    levels: Sequence[int],
+    progress: Progress,
+    passes: Sequence[tuple[int, int, int]] = THOROUGH,
+    enough: float = 0.0,
+) -> S:
+    """The best of ``schedule`` and its trained forms. Training ends at an error of ``enough``."""
+    floor = rounding(schedule.shape, schedule.tau, schedule.weights)
+    if schedule.error <= max(enough, 1.5 * floor):
+        return schedule
+    goal = max(0.97 * (enough - floor) / GRID_FACTOR, floor / 4)
+    model, best = Model(schedule, levels), schedule
+    vectors = [model.feasible(model.vector(weights)) for weights in _starts(schedule, levels)]
+    with np.errstate(all="ignore"):
+        for power, iterations, survivors in passes:
+            reached = []
+            for vector in vectors:
+                vector = descend(model, vector, power, iterations, goal, progress)
+                reached.append(
+                    (np.nan_to_num(np.abs(model.deviation(vector)).max(), nan=9), vector)
+                )
+                if reached[-1][0] <= goal:
+                    break
+            vectors = [
+                vector for _, vector in sorted(reached, key=lambda pair: pair[0])[:survivors]
+            ]
+            candidate = schedule.with_weights(model.weights(vectors[0]))
+            best = candidate if candidate.error < best.error else best
+            if best.error <= max(enough, 1.5 * floor):
+                break
+    return best
+
+
+def tune(
+    plan_or_schedule: S, *, train: str = "all", window: float = 1.0, progress: bool | None = None
+) -> S:
+    """The same circuit with weights trained to minimise the certified error.
+
+    The result is deterministic, keeps every s within its limit, and is never worse than what was
+    given. A heralded plan's scale does not grow.
+
+    Args:
+        plan_or_schedule: what to train. The result has the same type.
+        train: ``"all"``, ``"segments"`` or ``"corrections"``.
+        window: a known bound on ||H|| / alpha, without the identity term of a Pauli sum. The error
+            then holds only within it.
+        progress: whether to report on standard error; by default, only after five seconds.
+
+    >>> analytic = qw.schedule(2.0, segments=(2,), cutoffs=(2, 4))
+    >>> tuned = qw.tune(analytic)
+    >>> tuned.queries == analytic.queries, tuned.error < analytic.error / 10_000
+    (True, True)
+    """
+    given = plan_or_schedule
+    if not isinstance(given, Schedule):
+        raise TypeError(f"tune takes a Plan or a Schedule, got {type(given).__name__}")
+    if given.method == "qsp":
+        raise ValueError(
+            "tune does not train the angles of method='qsp', which are already solved for; "
+            "ask for a smaller epsilon, or train plan.loss yourself"
+        )
+    choices = {"all": slice(None), "segments": slice(1), "corrections": slice(1, None)}
+    if not isinstance(train, str) or train not in choices:
+        raise ValueError(f"train must be 'all', 'segments' or 'corrections', got {train!r}")
+    levels = range(given.rounds + 1)[choices[train]]
+    if not levels:
+        raise ValueError("train='corrections' needs rounds >= 1, and this has no correction")
+    window = real_number("window", window)
+    if not 0 < window <= 1:
+        raise ValueError(f"window bounds ||H|| / alpha, so it must lie in (0, 1]; got {window:g}")
+    if window < 1 and isinstance(given, Plan) and given.alpha:
+        seen = given.encoding._norm_at_least() / given.alpha
+        if seen > window * (1 + 1e-12):
+            raise ValueError(
+                f"H exceeds window={window:g}: ||H|| / alpha is at least {seen:.9g}, so the error "
+                "would not hold. Use a larger window"
+            )
+    if given.shape.total_segments == 0:
+        return replace(given, window=window)
+    with Progress(progress) as report:
+        return trained(replace(given, window=window), levels, report)
