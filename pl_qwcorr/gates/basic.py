@@ -56,19 +56,24 @@ def negate(pattern: Pattern, spare: Register) -> list[Operator]:
     return [*basis, *flip(target, dict(others), spare), *basis[::-1]]
 
 
-def rotation(gate: type, angle: Tensor, target: Wire, controls: Register = ()) -> Operator:
+def rotation(gate: type, angle: Tensor, target: Wire, controls: Register = ()) -> list[Operator]:
     """``RY``, ``RZ`` or ``PhaseShift`` where all ``controls`` are 1."""
+    if not controls:
+        return [gate(angle, [target])]
     if len(controls) == 1:
         single = {qml.RY: qml.CRY, qml.RZ: qml.CRZ, qml.PhaseShift: qml.ControlledPhaseShift}
-        return single[gate](angle, [*controls, target])
-    plain = gate(angle, [target])
-    return qml.ops.Controlled(plain, list(controls)) if controls else plain
+        return [single[gate](angle, [*controls, target])]
+    # Written with flips, since some plugins cannot decompose a rotation with several controls.
+    if gate is qml.PhaseShift:
+        return rotation(qml.RZ, angle, target, controls) + phase(angle / 2, controls, target)
+    match = flip(target, ones(controls))
+    return [gate(angle / 2, [target]), *match, gate(-angle / 2, [target]), *match]
 
 
 def phase(angle: Tensor, controls: Register, wire: Wire) -> list[Operator]:
     """The factor e^{i angle} where all ``controls`` are 1. Without controls it uses ``wire``."""
     if controls:
-        return [rotation(qml.PhaseShift, angle, controls[-1], controls[:-1])]
+        return rotation(qml.PhaseShift, angle, controls[-1], controls[:-1])
     return [qml.PhaseShift(2 * angle, [wire]), qml.RZ(-2 * angle, [wire])]
 
 

@@ -54,7 +54,7 @@ def multiplexed(
         if not constant or parts[mask] != 0:
             move_to(mask)
             parity = mask
-            ops.append(rotation(gate, parts[mask], target, controls))
+            ops += rotation(gate, parts[mask], target, controls)
     move_to(closing)
     return ops
 

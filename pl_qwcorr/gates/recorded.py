@@ -52,7 +52,7 @@ def controlled(gates: Iterable[Operator], pattern: Pattern, spare: Register) -> 
         if gate.name in _FLIPS:
             ops += flip(gate.wires[-1], {**dict.fromkeys(controls, 1), **_controls_of(gate)}, spare)
         elif gate.name in ("RY", "RZ", "PhaseShift"):
-            ops.append(rotation(type(gate), gate.data[0], gate.wires[0], controls))
+            ops += rotation(type(gate), gate.data[0], gate.wires[0], controls)
         else:
             ops.append(qml.ctrl(gate, controls))
     return [*nots, *ops, *nots]

@@ -24,8 +24,6 @@ Letting the signal qubit choose between U and U^dagger is due to Berry, Motlagh,
 Wiebe; it halves the number of steps.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 import operator
@@ -34,7 +32,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from . import qsp_solver as solver
+from pl_qwcorr.series import qsp_solver as solver
 
 MAX_TAU = 1000.0
 """The largest |tau| that the solver takes."""

@@ -35,6 +35,6 @@ class SignalSequence(Encoded):
         # R U R = -U^dagger, so the signal qubit picks U or its adjoint without controlling S.
         reflect = core_reflection(self._registers(), [signal])
         choose = [*reflect, self._part(WalkStep, controls, folded=True), *reflect, qml.Z([signal])]
-        middle = [op for turn in turns[1:] for op in (*choose, turn)]
+        middle = [op for turn in turns[1:] for op in (*choose, *turn)]
         hadamard = qml.Hadamard([signal])
-        return [hadamard, edge._inverse(), turns[0], *middle, edge, hadamard]
+        return [hadamard, edge._inverse(), *turns[0], *middle, edge, hadamard]

@@ -1,0 +1,243 @@
+"""Every speed ratio in docs/performance.md, with each side's measured error.
+
+Run as ``python tests/benchmarks/speed.py [section ...]``. Each time is the best of a few runs, and
+the package's caches are emptied before every one, so planning and building are always included.
+"""
+
+import functools
+import gc
+import resource
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pennylane as qml
+from scipy.linalg import expm
+from scipy.sparse.linalg import expm_multiply
+
+import pl_qwcorr as qw
+
+
+def clear_caches():
+    for name, module in list(sys.modules.items()):
+        if name.startswith("pl_qwcorr"):
+            for value in vars(module).values():
+                if callable(getattr(value, "cache_clear", None)):
+                    value.cache_clear()
+
+
+def timed(function, runs=3):
+    """The shortest time and the result."""
+    times = []
+    for _ in range(runs):
+        clear_caches()
+        gc.collect()
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def show(label, seconds, error=None, against=None):
+    ratio = "" if against is None else f"  ratio {seconds / against:.3g}"
+    print(
+        f"  {label:<52}{seconds:9.4f} s" + f"  error {error or 0:.1e}" * (error is not None) + ratio
+    )
+
+
+def chain(qubits):
+    """The open Heisenberg chain in a field along Z."""
+    bonds = [P(i) @ P(i + 1) for i in range(qubits - 1) for P in (qml.X, qml.Y, qml.Z)]
+    fields = [qml.Z(i) for i in range(qubits)]
+    return qml.dot([1.0] * len(bonds) + [0.5] * len(fields), bonds + fields)
+
+
+def random_state(qubits):
+    state = np.random.default_rng(0).normal(size=(2**qubits, 2)) @ [1, 1j]
+    return state / np.linalg.norm(state)
+
+
+def neel_state(qubits):
+    return np.eye(1, 2**qubits, int("10" * (qubits // 2), 2), dtype=complex)[0]
+
+
+def run(device, state, apply, wires):
+    @qml.qnode(qml.device(device, wires=wires))
+    def circuit():
+        qml.StatePrep(state, range(len(state).bit_length() - 1))
+        apply()
+        return qml.state()
+
+    return circuit()
+
+
+def fast(state, duration=2.0, epsilon=1e-10, hamiltonian=chain):
+    qubits = len(state).bit_length() - 1
+    return run(
+        "qwcorr.qubit", state, lambda: qw.evolve(hamiltonian(qubits), duration, epsilon), qubits
+    )
+
+
+def trotter_steps(H, state, duration, error, order=4):
+    """The fewest steps at which TrotterProduct reaches ``error`` on this state, and its run."""
+    qubits = len(H.wires)
+    ideal = expm_multiply(-1j * duration * H.sparse_matrix(range(qubits)), state)
+
+    def evolved(steps):
+        product = functools.partial(qml.TrotterProduct, H, -duration, n=steps, order=order)
+        return run("lightning.qubit", state, product, qubits)
+
+    steps = 4
+    while (reached := np.linalg.norm(evolved(steps) - ideal)) > error:
+        steps = max(steps + 1, int(steps * (reached / error) ** (1 / order)))
+    return steps, reached, lambda: evolved(steps)
+
+
+def planning():
+    """Planning and certifying, epsilon 1e-6"""
+    base = None
+    for tau in (100, 1e4, 1e6):
+        seconds, _ = timed(lambda tau=tau: qw.schedule(tau).error, 10)
+        show(f"tau = {tau:g}", seconds, against=base)
+        base = base or seconds
+    lattice = qml.spin.heisenberg("square", [10, 10])
+    show(
+        "plan and count 100 qubits, tau = 1e5",
+        timed(lambda: qw.plan(lattice, 1e5 / 540).resources())[0],
+    )
+    for name, H, duration in ("H2", hydrogen(), 1.0), ("100 qubits", lattice, 10.0):
+        show(f"compare, {name}", timed(functools.partial(qw.compare, H, duration), 2)[0])
+
+
+def scipy():
+    """qwcorr.qubit against expm_multiply: 16 qubits, time 2, epsilon 1e-10"""
+    matrix = -2j * chain(16).sparse_matrix(range(16))
+    for name, state in ("random", random_state(16)), ("Neel", neel_state(16)):
+        ours, result = timed(functools.partial(fast, state), 5)
+        theirs, reference = timed(functools.partial(expm_multiply, matrix, state))
+        halves = expm_multiply(matrix / 2, expm_multiply(matrix / 2, state))
+        show(f"{name} state: qwcorr.qubit", ours, np.linalg.norm(result - reference))
+        show(f"{name} state: expm_multiply", theirs, np.linalg.norm(halves - reference), ours)
+
+
+def trotter():
+    """qwcorr.qubit against TrotterProduct on lightning.qubit: 12 qubits, time 2, error 1e-6"""
+    H, state = chain(12), random_state(12)
+    ours, result = timed(lambda: fast(state, epsilon=1e-6), 5)
+    ideal = expm_multiply(-2j * H.sparse_matrix(range(12)), state)
+    show("qwcorr.qubit", ours, np.linalg.norm(result - ideal))
+    steps, error, product = trotter_steps(H, state, 2.0, 1e-6)
+    show(f"TrotterProduct, order 4, n = {steps}", timed(product, 2)[0], error, ours)
+
+
+def scaling():
+    """qwcorr.qubit at ten times the size"""
+    state = random_state(16)
+    base, _ = timed(lambda: fast(state))
+    show("16 qubits, time 2", base)
+    show("16 qubits, time 20", timed(lambda: fast(state, 20.0), 2)[0], against=base)
+    sizes = [qw.PauliEncoding(chain(qubits)) for qubits in (16, 19)]
+    more = sizes[1].matrix().nnz / sizes[0].matrix().nnz
+    duration, state = 2 * sizes[0].alpha / sizes[1].alpha, random_state(19)
+    seconds, _ = timed(lambda: fast(state, duration), 2)
+    show(f"19 qubits, the same tau, {more:.1f} times the non-zeros", seconds, against=base)
+
+
+def gradient():
+    """A gradient on qwcorr.qubit in all weights and a gate before them: 16 qubits, time 2"""
+    plan, state = qw.plan(chain(16), 2.0, 1e-10), random_state(16)
+
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def circuit(angle, *weights):
+        qml.StatePrep(state, range(16))
+        qml.RX(angle, 0)
+        qw.Evolution(plan, weights)
+        return qml.expval(qml.Z(0))
+
+    forward, _ = timed(lambda: circuit(0.3, *plan.weights))
+    show("forward", forward)
+    trainable = [qml.numpy.array(value) for value in (0.3, *plan.weights)]
+    show("gradient", timed(lambda: qml.grad(circuit)(*trainable))[0], against=forward)
+
+
+def large(qubits=22):
+    """22 qubits, time 2, epsilon 1e-10, in a process of its own"""
+    if sys.argv[1:] != ["large"]:
+        subprocess.run([sys.executable, __file__, "large"], check=True)
+        return
+    state = random_state(qubits)
+    seconds, result = timed(lambda: fast(state), 1)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    back = fast(result, -2.0)
+    show(
+        f"peak {peak:.2f} GiB; the error is of there and back",
+        seconds,
+        np.linalg.norm(back - state),
+    )
+
+
+def hydrogen():
+    molecule = qml.qchem.Molecule(["H", "H"], np.array([[0, 0, 0], [0, 0, 1.4]]))
+    return qml.qchem.molecular_hamiltonian(molecule)[0]
+
+
+def two_qubit_gates(ops):
+    gates = {"CNOT", "RX", "RY", "RZ", "GlobalPhase"}
+    (tape,), _ = qml.decompose(qml.tape.QuantumScript(ops), gate_set=gates)
+    return sum(op.name == "CNOT" for op in tape.operations)
+
+
+def gates():
+    """Gate by gate on lightning.qubit: H2, time 1, epsilon 1e-8"""
+    H, state = hydrogen(), random_state(4)
+    plan = qw.plan(H, 1.0, 1e-8, work_wires=range(4, 30))
+    wires = len(plan.wires + plan.work_wires)
+    print(f"  {plan.queries} walk steps on {wires} wires")
+
+    def ours():
+        evolve = functools.partial(qw.evolve, H, 1.0, 1e-8, work_wires=range(4, 30))
+        return run("lightning.qubit", state, evolve, wires).reshape(16, -1)[:, 0]
+
+    def step():
+        return qml.ctrl(qml.Qubitization(H, range(4, 8)), 8)
+
+    def theirs():
+        return run("lightning.qubit", state, lambda: [step() for _ in range(plan.queries)], wires)
+
+    seconds, result = timed(ours, 5)
+    error = np.linalg.norm(result - expm(-1j * qml.matrix(H, range(4))) @ state)
+    show("qw.evolve", seconds, error)
+    show("as many ctrl(Qubitization) steps", timed(theirs)[0], against=seconds)
+
+    @qml.qnode(qml.device("lightning.qubit", wires=wires), diff_method="adjoint")
+    def circuit(*weights):
+        qml.BasisState([1, 1, 0, 0], range(4))
+        qw.Evolution(plan, weights)
+        return qml.expval(qml.Z(0))
+
+    weights = [qml.numpy.array(vector) for vector in plan.weights]
+    show(
+        "adjoint gradient in all weights",
+        timed(lambda: qml.grad(circuit)(*weights))[0],
+        against=seconds,
+    )
+    steps, reached, product = trotter_steps(H, state, 1.0, error)
+    show(f"TrotterProduct, order 4, n = {steps}, 4 wires", timed(product)[0], reached, seconds)
+    per_step, other = (
+        two_qubit_gates([qw.Evolution(plan)]) / plan.queries,
+        two_qubit_gates([step()]),
+    )
+    print(
+        f"  CNOTs per step: {per_step:.0f}, all overhead included, against {other}: ratio {other / per_step:.3g}"
+    )
+
+
+SECTIONS = {f.__name__: f for f in (planning, scipy, trotter, scaling, gradient, gates, large)}
+
+if __name__ == "__main__":
+    for section in sys.argv[1:] or SECTIONS:
+        if section != "large" or sys.argv[1:] == ["large"]:
+            print(SECTIONS[section].__doc__, flush=True)
+        SECTIONS[section]()
+        sys.stdout.flush()

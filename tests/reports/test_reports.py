@@ -1,0 +1,102 @@
+from collections import Counter
+
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import SMALL, distance, exact, random_matrix, random_pauli_sum
+
+import pl_qwcorr as qw
+from pl_qwcorr.reports import trotter
+
+H = random_pauli_sum(0, 3, 7)
+
+
+@pytest.mark.parametrize(
+    "hamiltonian, options",
+    [
+        (H, SMALL),
+        (H, {"unary": True, "rounds": 0}),
+        (H, {"method": "qsp"}),
+        (H, {"method": "taylor", "amplify": "none"}),
+        (qml.X(0), {"rounds": 2, "segments": (2, 2), "cutoffs": (1, 1, 2)}),
+        (random_matrix(1), {"rounds": 0}),
+        (qw.RingHopping(3), {"method": "qsp"}),
+    ],
+)
+def test_counts_equal_the_real_decomposition(hamiltonian, options):
+    plan = qw.plan(hamiltonian, 0.5, 1e-2, **options)
+    counted = plan.resources()
+    tape = qml.tape.QuantumScript([qw.Evolution(plan)])
+    (tape,), _ = qml.decompose(tape, gate_set=counted.gate_set)
+    real = Counter(op.name for op in tape.operations if op.name not in ("Identity", "GlobalPhase"))
+    assert counted.gates == real and counted.wires == len(tape.wires)
+    assert counted.toffoli + counted.cnot + counted.rotations + counted.others == real.total()
+
+
+def test_unary_iteration_is_linear_in_the_terms():
+    def toffolis(terms, unary):
+        words = qml.sum(*(qml.Z(i) for i in range(terms)))
+        tape = qml.tape.QuantumScript([qw.WalkStep(qw.PauliEncoding(words, unary=unary))])
+        (tape,), _ = qml.decompose(tape, gate_set=qw.Resources.gate_set)
+        return sum(op.name == "Toffoli" for op in tape.operations)
+
+    assert toffolis(16, True) < 2.6 * 16 and toffolis(128, True) < 2.6 * 128
+    assert toffolis(128, False) > 10 * 128
+
+
+def test_specs_and_the_estimator():
+    plan = qw.plan(H, 0.5, 1e-2, unary=True)
+    circuit = qml.QNode(lambda: (qw.Evolution(plan), qml.state())[1], qml.device("lightning.qubit"))
+    assert qml.specs(circuit)().resources.gate_types == {"Evolution": 1}
+    assert qml.specs(circuit, level="device")().resources.num_gates > plan.queries
+    short, long = (
+        qml.estimator.estimate(qw.evolve(H, t)).gate_counts["Toffoli"] for t in (1e4, 1e5)
+    )
+    assert 8 < long / short < 14
+    for op in qw.WalkStep(H), qw.Segment([0.7, 0.3], H), qw.OAA(qml.CRY(0.3, [0, 1]), [1]):
+        assert qml.estimator.estimate(op).total_gates > 0
+
+
+def test_every_row_of_a_comparison_can_be_reproduced():
+    ising = qml.spin.transverse_ising("chain", [3])
+    table = qw.compare(ising, 1.0, 1e-3)
+    assert len(table) == 11 and "<table>" in table._repr_html_() and "qsp" in repr(table)
+    for row in table:
+        assert row["error"] <= 1e-3
+        if row["queries"] is None:
+            product = qml.TrotterProduct(ising, -1.0, **row["options"])
+            error = distance(
+                qml.matrix(product, range(3)), exact(ising, qw.plan(ising, 1.0, wires=range(3)))
+            )
+            assert error == pytest.approx(row["error"], rel=1e-6)
+            gates = qw.Resources.gate_set
+            (tape,), _ = qml.decompose(qml.tape.QuantumScript([product]), gate_set=gates)
+            assert sum(op.name == "CNOT" for op in tape.operations) == row["cnot"]
+        else:
+            plan = qw.plan(ising, 1.0, 1e-3, **row["options"])
+            assert (plan.queries, plan.resources().cnot) == (row["queries"], row["cnot"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_trotter_bound_is_a_bound(seed):
+    terms = qw.PauliEncoding(random_pauli_sum(seed, 3, 8), range(3))._terms
+    bounded, computed = (
+        trotter._bounded(terms, 3, 2.0, 1e-5),
+        trotter._computed(terms, 3, 2.0, 1e-5, 2),
+    )
+    assert computed[0] <= bounded[0] <= 4 * computed[0]
+
+
+def test_compare_passes_bad_input_on():
+    with pytest.raises(ValueError, match="positive"):
+        qw.compare(H, 1.0, -1)
+
+
+def test_weights_beside_the_analytic_ones():
+    analytic = qw.schedule(2, **SMALL)
+    weights = analytic.weights[0], analytic.weights[1] + [0, 0.01, 0, 0]
+    comparison = qw.compare_weights(analytic, weights)
+    assert np.allclose([row["difference"] for row in comparison.table], [0, 0, 0, 0, 0.01, 0, 0])
+    assert comparison.summary["analytic"]["error"] == analytic.error
+    assert comparison.summary["trained"]["error"] == analytic.with_weights(weights).error
+    assert [len(panel.lines) for panel in comparison.plot().axes] == [2, 2, 2]

@@ -1,0 +1,111 @@
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pl_qwcorr as qw
+
+OPTIONS = [
+    {},
+    {"rounds": 0},
+    {"rounds": 2},
+    {"amplify": "correction", "oaa_steps": 2},
+    {"amplify": "none"},
+    {"method": "taylor"},
+]
+
+
+def sampled_error(schedule):
+    x = schedule.window * np.cos(np.linspace(0, np.pi, 20_001))
+    return np.abs(schedule.response(x) - np.exp(-1j * schedule.tau * x)).max()
+
+
+def precise_response(schedule, x):
+    """The paper's composition, written out again in mpmath."""
+
+    def power_sum(weights):
+        if schedule.method == "taylor":
+            return mpmath.fsum(c * (-1j * x) ** k for k, c in enumerate(weights.tolist()))
+        u, both = mpmath.expj(mpmath.asin(x)), qw.lemmas.laurent(weights).tolist()
+        return mpmath.fsum(c * u**m for m, c in enumerate(both, 1 - len(weights)))
+
+    def oaa(f, steps=1):
+        turn = mpmath.asin(abs(f) * mpmath.sin(mpmath.pi / (4 * steps + 2)))
+        return f / abs(f) * mpmath.sin((2 * steps + 1) * turn)
+
+    value = oaa(power_sum(schedule.weights[0]), schedule.oaa_steps)
+    for level, weights in enumerate(schedule.weights[1:], 1):
+        before, a = value ** schedule.segments[level - 1], power_sum(weights)
+        ending = schedule.amplify if level == schedule.rounds else "all"
+        value = {"all": oaa(a * before), "correction": oaa(a) * before, "none": a * before}[ending]
+    return value if schedule.rounds else value ** schedule.segments[0]
+
+
+@given(
+    st.floats(0.05, 60),
+    st.sampled_from([1, -1]),
+    st.integers(2, 10),
+    st.sampled_from(OPTIONS + [{"method": "qsp"}]),
+    st.sampled_from([0, 1e-6, 1e-3, 0.1]),
+)
+def test_the_bound_holds_and_is_tight(tau, sign, digits, options, noise):
+    found = qw.schedule(sign * tau, 10.0**-digits, **options)
+    assert found.error <= 10.0**-digits
+    rng = np.random.default_rng(0)
+    found = found.with_weights(
+        found.project([w + noise * rng.normal(size=len(w)) for w in found.weights])
+    )
+    real = sampled_error(found)
+    assert real <= found.error <= 1.5 * real + 1e-12
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize("tau, epsilon", [(3, 2e-13), (1e6, 1e-8)])
+def test_the_bound_covers_rounding(tau, epsilon, options):
+    found = qw.schedule(tau, epsilon, **options)
+    with mpmath.workdps(40):
+        for x in np.sin(np.linspace(0, np.pi / 2, 25)).tolist():
+            true = precise_response(found, mpmath.mpf(x))
+            assert abs(true - mpmath.expj(-tau * mpmath.mpf(x))) <= found.error
+            assert abs(true - complex(found.response(x))) <= epsilon / 2
+
+
+def test_a_ripple_of_high_order_is_seen():
+    found = qw.schedule(2, segments=(2,), cutoffs=(2, 700))
+    v, a = found.weights
+    rippled = found.with_weights((v, a + 1e-7 * (np.arange(701) == 641)))
+    assert found.error < 1e-12 and 1.9e-7 < sampled_error(rippled) <= rippled.error < 3e-7
+
+
+def test_projection_is_the_nearest_point_within_the_limit():
+    found, rng = qw.schedule(2, segments=(2,), cutoffs=(2, 6)), np.random.default_rng(1)
+    far = found.weights[0], rng.normal(size=7)
+    near = found.project(far)
+    assert near[0] is far[0] and 1.998 < found.s(near)[1] < found.s_limits[1]
+    for _ in range(200):
+        other = found.project((far[0], near[1] + 0.05 * rng.normal(size=7)))[1]
+        assert np.linalg.norm(other - far[1]) >= np.linalg.norm(near[1] - far[1]) - 1e-12
+
+
+@pytest.mark.parametrize(
+    "weights, message",
+    [
+        (([1.0, 0, 0],), "tuple of 2"),
+        (([1.0, 0], [1.0, 0]), "length 3"),
+        (([1.0, 0, 0], [1.0, 0.6]), "too large"),
+        (([1.0, 0, 0], [np.nan, 0]), "finite"),
+        (([1j, 0, 0], [1.0, 0]), "real"),
+        ((np.zeros((2, 3)), [1.0, 0]), "vector"),
+    ],
+)
+def test_bad_weights(weights, message):
+    found = qw.schedule(1, segments=(2,), cutoffs=(2, 1))
+    for call in found.with_weights, found.loss, lambda w: found.response(0.1, w):
+        with pytest.raises((ValueError, TypeError), match=message):
+            call(weights)
+
+
+def test_response_refuses_x_outside_the_spectrum():
+    with pytest.raises(ValueError, match="divide by plan.alpha"):
+        qw.schedule(1).response(1.5)

@@ -1,0 +1,211 @@
+"""Gradients through the gates, against finite differences of a model made of dense matrices."""
+
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import central_difference, dense, graph, random_matrix
+from pennylane import numpy as pnp
+from scipy.linalg import expm
+
+import pl_qwcorr as qw
+
+PAULI = 0.6 * qml.Z(0) - 0.4 * qml.Y(0) + 0.3 * qml.I(0)
+MATRIX = random_matrix(0, 2, 1)
+START = qml.matrix(qml.RY(0.7, 0))[:, 0]
+X = qml.matrix(qml.X(0))
+METHODS = [("default.qubit", "backprop"), ("lightning.qubit", "adjoint"), ("qwcorr.qubit", "best")]
+
+
+def dense_block(H, plan, flat):
+    """Algorithm 1 from the eigenvalues of H, with no code of the package."""
+    values, vectors = np.linalg.eigh(dense(H, [0]))
+    theta = np.arcsin((values - plan.encoding.shift) / plan.alpha)
+
+    def power_sum(c):
+        pairs = [
+            np.exp(1j * m * theta) + (-1) ** m * np.exp(-1j * m * theta) for m in range(len(c))
+        ]
+        return c @ np.array(pairs) - c[0]
+
+    v, a = np.split(flat, [plan.cutoffs[0] + 1])
+    f = power_sum(v)
+    f = power_sum(a) * (f * (3 - abs(f) ** 2) / 2) ** plan.segments[0]
+    f = f * (3 - abs(f) ** 2) / 2 * np.exp(-1j * plan.encoding.shift * plan.time)
+    return (vectors * f) @ vectors.conj().T
+
+
+def problem(H, plan, device, method, wrapped):
+    """A QNode of all weights as one vector, and the model's value of it."""
+    split = plan.cutoffs[0] + 1
+
+    @qml.qnode(qml.device(device), diff_method=method)
+    def circuit(flat):
+        qml.RY(0.7, 0)
+        op = qw.Evolution(plan, (flat[:split], flat[split:]))
+        if not wrapped:
+            return qml.expval(plan.success() @ qml.X(0))
+        qml.Hadamard("c")
+        qml.ctrl(qml.adjoint(op), "c")
+        return qml.expval(plan.success() @ qml.X(0) @ qml.Y("c"))
+
+    def model(flat):
+        B = dense_block(H, plan, flat)
+        if wrapped:
+            return (START @ X @ B.conj().T @ START).imag
+        return np.vdot(B @ START, X @ B @ START).real
+
+    return circuit, model
+
+
+@pytest.mark.parametrize("device, method", METHODS)
+@pytest.mark.parametrize("H", [PAULI, MATRIX], ids=["pauli", "matrix"])
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_weights(H, device, method, wrapped):
+    plan = qw.plan(H, 0.8, segments=(2,), cutoffs=(1, 2))
+    flat = np.array([0.8, -0.3, 0.9, 0.0, -0.1])
+    circuit, model = problem(H, plan, device, method, wrapped)
+    assert np.abs(qml.grad(circuit)(pnp.array(flat)) - central_difference(model, flat)).max() < 1e-6
+
+
+@pytest.mark.parametrize("H, wrapped", [(PAULI, True), (np.diag([0.5, -0.2]), False)])
+def test_parameter_shift(H, wrapped):
+    plan, flat = qw.plan(H, 0.4, segments=(1,), cutoffs=(1, 1)), np.array([0.8, -0.3, 0.9, 0.0])
+    circuit, model = problem(H, plan, "lightning.qubit", "parameter-shift", wrapped)
+    assert np.abs(qml.grad(circuit)(pnp.array(flat)) - central_difference(model, flat)).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    "flat",
+    [
+        [1, 0, 0, 1, 0, 0, 0, 0],
+        [0, 0, 0.4, 0, 0, 0, 0, 0.5],
+        [-0.2] * 8,
+        [0.9, 1e-12, -1e-200, 1, 1e-9, 0, 1e-5, 0],
+        [0.9998, 0.5, 0, 1.9998, 0, 0, 0, 0],
+    ],
+    ids=["identity", "zeros", "equal and negative", "tiny", "at the limit"],
+)
+def test_awkward_weights(flat):
+    plan, flat = qw.plan(PAULI, 0.8, segments=(1,), cutoffs=(2, 4)), np.array(flat, float)
+    circuit, model = problem(PAULI, plan, "lightning.qubit", "adjoint", True)
+    assert np.abs(qml.grad(circuit)(pnp.array(flat)) - central_difference(model, flat)).max() < 1e-6
+
+
+@pytest.mark.parametrize("template", [qw.PowerSum, qw.Segment, qw.Correction])
+@pytest.mark.parametrize("method", ["backprop", "adjoint", "parameter-shift"])
+@pytest.mark.parametrize("enabled", [False, True])
+def test_blocks_alone_failure_branch_included(template, method, enabled):
+    device = qml.device("lightning.qubit" if method != "backprop" else "default.qubit")
+
+    @qml.qnode(device, diff_method=method)
+    def circuit(weights):
+        qw.WalkPrep(PAULI)
+        template(weights, PAULI)
+        return qml.expval(qml.Y(0))
+
+    weights = np.array([0.7, -0.3])
+    expected = central_difference(circuit, weights)
+    with graph(enabled):
+        assert np.abs(qml.grad(circuit)(pnp.array(weights)) - expected).max() < 1e-6
+    assert np.abs(expected).min() > 1e-3
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"rounds": 2}, {"amplify": "none"}, {"amplify": "correction", "oaa_steps": 2}]
+    + [{"method": "taylor"}, {"method": "qsp"}],
+)
+def test_other_methods(options):
+    plan = qw.plan(PAULI, 1.0, 1e-2, **options)
+    ends = np.cumsum([0, *map(len, plan.weights)])
+
+    def circuit(flat):
+        qml.RY(0.7, 0)
+        qw.Evolution(plan, [flat[a:b] for a, b in zip(ends, ends[1:], strict=False)])
+        return qml.expval(plan.success() @ qml.X(0))
+
+    flat = 0.99 * np.concatenate(plan.weights)
+    gates, fast = (qml.QNode(circuit, qml.device(d)) for d in ("lightning.qubit", "qwcorr.qubit"))
+    for qnode in gates, fast:
+        assert (
+            np.abs(qml.grad(qnode)(pnp.array(flat)) - central_difference(fast, flat)).max() < 1e-6
+        )
+
+
+def gradient(interface, function, value):
+    if interface == "autograd":
+        return qml.grad(function)(pnp.array(value))
+    library = pytest.importorskip(interface)
+    if interface == "jax":
+        return np.asarray(library.grad(function)(library.numpy.array(value)))
+    tensor = library.tensor(value, dtype=library.float64, requires_grad=True)
+    function(tensor).backward()
+    return tensor.grad.numpy()
+
+
+@pytest.mark.parametrize("interface", ["jax", "torch"])
+@pytest.mark.parametrize("device, method", METHODS)
+def test_other_interfaces(interface, device, method):
+    plan, flat = qw.plan(PAULI, 0.4, segments=(1,), cutoffs=(1, 1)), np.array([0.8, -0.3, 0.9, 0.0])
+    circuit, model = problem(PAULI, plan, device, method, False)
+    assert np.abs(gradient(interface, circuit, flat) - central_difference(model, flat)).max() < 1e-6
+
+
+@pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
+def test_loss_and_s(interface):
+    schedule, flat = qw.schedule(1, segments=(2,), cutoffs=(1, 1)), np.array([0.8, -0.3, 0.9, 0.1])
+
+    def cost(flat):
+        weights = schedule.project((flat[:2], 3 * flat[2:]))
+        return schedule.loss(weights) + schedule.s(weights)[0]
+
+    assert np.abs(gradient(interface, cost, flat) - central_difference(cost, flat)).max() < 1e-6
+
+
+def test_response_and_the_limit_under_jit():
+    jax = pytest.importorskip("jax")
+    schedule, x = qw.schedule(2, 1e-4), np.linspace(-1, 1, 5)
+    compiled = jax.jit(schedule.response)
+    assert np.abs(compiled(x, schedule.weights) - np.exp(-2j * x)).max() <= 1e-4
+    with pytest.raises(Exception, match="too large"):
+        compiled(x, [3 * w for w in schedule.weights]).block_until_ready()
+
+
+@pytest.mark.parametrize(
+    "interface, device, H, time",
+    [
+        ("autograd", d, PAULI, t)
+        for d in ("lightning.qubit", "qwcorr.qubit")
+        for t in (0, 1e-5, -0.7)
+    ]
+    + [(i, d, PAULI, 0.0) for i in ("jax", "torch") for d in ("lightning.qubit", "qwcorr.qubit")]
+    + [("autograd", "lightning.qubit", H, 0.5) for H in (MATRIX, 2 * qml.I(0))]
+    + [("autograd", "default.qubit", PAULI, 0.0), ("torch", "qwcorr.qubit", MATRIX, 3.0)],
+)
+def test_time(interface, device, H, time):
+    @qml.qnode(qml.device(device))
+    def circuit(time):
+        qml.RY(0.7, 0)
+        qml.Hadamard("c")
+        qml.ctrl(qw.evolve(H, time, 1e-8), "c")
+        return qml.expval(qml.Y("c"))
+
+    matrix = dense(H, [0])
+    expected = (START @ (-1j * matrix) @ expm(-1j * time * matrix) @ START).imag
+    assert abs(gradient(interface, circuit, float(time)) - expected) < 1e-6
+
+
+@pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
+def test_what_cannot_be_differentiated_says_so(interface):
+    @qml.qnode(qml.device("default.qubit"))
+    def circuit(c):
+        qw.evolve(qml.dot([c, 1.0], [qml.X(0), qml.Z(0)]), 0.1, 1e-2)
+        return qml.expval(qml.Z(0))
+
+    with pytest.raises(TypeError, match="coefficients of H"):
+        gradient(interface, circuit, 0.5)
+    with pytest.raises(TypeError, match="gradient would be lost"):
+        gradient(interface, lambda t: qw.plan(PAULI, t).tau, 0.5)
+    with pytest.raises(TypeError, match="analytic weights"):
+        gradient(interface, lambda t: qw.evolve(PAULI, t, method="qsp"), 0.5)
+    assert circuit(pnp.array(0.5, requires_grad=True)) == pytest.approx(circuit(0.5))

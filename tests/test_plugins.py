@@ -1,0 +1,115 @@
+"""The same circuits on other devices. Everything here runs offline."""
+
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import graph, random_matrix, random_pauli_sum
+
+import pl_qwcorr as qw
+
+H = qml.Z(0) + 0.5 * qml.X(0) + 0.2 * qml.I(0)
+WORK, SHOTS, V = range(1, 12), 4000, np.array([0.7, -0.4])
+PLAN = qw.plan(H, 0.5, segments=(1,), cutoffs=(1, 1), work_wires=WORK)
+CIRCUITS = {
+    "WalkPrep": lambda: qw.WalkPrep(H, work_wires=WORK),
+    "WalkStep": lambda: qw.WalkStep(random_matrix(0, 2, 1), work_wires=WORK),
+    "PowerSum": lambda: qw.PowerSum(V, H, work_wires=WORK),
+    "Segment": lambda: qw.Segment(V, H, work_wires=WORK),
+    "Correction": lambda: qw.Correction(V, H, work_wires=WORK),
+    "OAA": lambda: qw.OAA(qml.CRY(0.9, [0, 1]), [1]),
+    "Evolution": lambda: qw.Evolution(PLAN),
+    "controlled": lambda: qml.ctrl(qw.Evolution(PLAN), 6),
+    "QSP": lambda: qw.evolve(H, 1.0, 1e-2, method="qsp", work_wires=WORK),
+}
+PLUGINS = {
+    "qiskit.aer": "pennylane_qiskit",
+    "cirq.simulator": "pennylane_cirq",
+    "braket.local.qubit": "braket.pennylane_plugin",
+}
+
+
+def probabilities(build, device, shots=None):
+    @qml.qnode(device, shots=shots)
+    def circuit():
+        qml.RY(0.8, 0)
+        qml.Hadamard(6)
+        build()
+        qml.Hadamard(6)
+        return qml.probs([0, 1, 6])
+
+    return circuit()
+
+
+def reference(build):
+    return probabilities(build, qml.device("lightning.qubit", wires=7))
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_default_mixed(name):
+    result = probabilities(CIRCUITS[name], qml.device("default.mixed", wires=7))
+    assert np.abs(result - reference(CIRCUITS[name])).max() < 1e-11
+
+
+@pytest.mark.parametrize("enabled", [False, True])
+@pytest.mark.parametrize("device", PLUGINS)
+def test_noiseless_plugins_with_shots(device, enabled):
+    pytest.importorskip(PLUGINS[device])
+    for name, build in CIRCUITS.items():
+        expected = reference(build)
+        with graph(enabled):
+            result = probabilities(build, qml.device(device, wires=7), SHOTS)
+        sigma = np.sqrt(expected * (1 - expected) / SHOTS)
+        assert (np.abs(result - expected) <= 6 * sigma + 3 / SHOTS).all(), name
+
+
+@pytest.mark.parametrize("name", [name for name in CIRCUITS if name != "controlled"])
+def test_a_fake_ibm_backend_with_its_noise(name):
+    pytest.importorskip("pennylane_qiskit")
+    from qiskit_ibm_runtime.fake_provider import FakeJakartaV2
+
+    op = CIRCUITS[name]()
+    wires = sorted(op.wires)
+
+    def circuit():
+        qml.RY(0.8, 0)
+        qml.apply(op)
+        return qml.sample(wires=wires)
+
+    device = qml.device("qiskit.remote", wires=7, backend=FakeJakartaV2())
+    noisy = qml.QNode(circuit, device, shots=500)()
+    ideal = qml.QNode(circuit, qml.device("lightning.qubit", wires=7, seed=0), shots=500)()
+    assert noisy.shape == ideal.shape
+    if name in ("WalkPrep", "OAA", "QSP"):  # short enough to survive the noise
+        assert np.abs(noisy.mean(axis=0) - ideal.mean(axis=0)).max() < 0.3
+
+
+def test_a_parameter_shift_step_on_a_plugin():
+    pytest.importorskip("pennylane_cirq")
+
+    def circuit(weights):
+        op = qw.Correction(weights, qml.X(0), work_wires=WORK)
+        return qml.expval(qml.prod(*(qml.Projector([0], [w]) for w in op.flag_wires)))
+
+    sampled = qml.QNode(circuit, qml.device("cirq.simulator", wires=4), shots=20_000)
+    stepped = qml.GradientDescentOptimizer(0.1).step(sampled, qml.numpy.array(V))
+    # The cost is (c_0^2 + 4 c_1^2) / 4.
+    assert np.abs((V - stepped) / 0.1 - [V[0] / 2, 2 * V[1]]).max() < 0.05
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        PLAN,
+        qw.plan(random_matrix(1, 2, 1), 0.5, 1e-2),
+        qw.plan(random_pauli_sum(0, 2, 6), 1, method="qsp"),
+    ],
+)
+def test_openqasm_loads_in_qiskit(plan):
+    qiskit = pytest.importorskip("qiskit")
+    from qiskit.quantum_info import Statevector
+
+    op = qw.Evolution(plan)
+    tape = qml.tape.QuantumScript([op], [qml.state()])
+    circuit = qiskit.QuantumCircuit.from_qasm_str(qml.to_openqasm(tape, measure_all=False))
+    (state,) = qml.execute([tape], qml.device("lightning.qubit", wires=op.wires))
+    assert abs(np.vdot(Statevector(circuit).reverse_qargs().data, state)) > 1 - 1e-11

@@ -1,0 +1,39 @@
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import exact
+
+import pl_qwcorr as qw
+
+H = qml.X(0) + 0.5 * qml.Z(0) @ qml.Y(1)
+PLAN = qw.plan(H, 2.0, 1e-4, amplify="none")
+
+
+def test_samples_counts_and_probabilities_condition_alike():
+    wires = [*PLAN.work_wires, 1, 0]
+
+    @qml.qnode(qml.device("lightning.qubit", seed=0), shots=20_000)
+    def circuit():
+        qw.Evolution(PLAN)
+        return qml.sample(wires=wires), qml.counts(wires=wires), qml.probs(wires=wires)
+
+    samples, counts, probabilities = (qw.postselect(PLAN, r, wires) for r in circuit())
+    expected = (np.abs(exact(H, PLAN)[:, 0]) ** 2)[[0, 2, 1, 3]]
+    counted = np.array([counts.get(key, 0) for key in ("00", "01", "10", "11")])
+    sampled = np.bincount(samples @ [2, 1], minlength=4)
+    assert abs(len(samples) / 20_000 - PLAN.success_probability) < 0.02
+    for result in counted / counted.sum(), sampled / len(samples), probabilities:
+        assert np.abs(result - expected).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    "results, wires, message",
+    [
+        ({"01": 3}, None, "pass wires="),
+        (np.zeros((5, 2)), [0, 1], "every work wire"),
+        (np.ones((5, 2 + len(PLAN.work_wires))), None, "no result"),
+    ],
+)
+def test_bad_input(results, wires, message):
+    with pytest.raises(ValueError, match=message):
+        qw.postselect(PLAN, results, wires)
