@@ -45,7 +45,9 @@ class Stencil:
 
     def build(self, data: Sequence[Tensor], wires: Register) -> Operator:
         op = qml.pytrees.unflatten(list(data), self.structure)
-        return op.map_wires({("slot", number): wire for number, wire in enumerate(wires)})
+        op = op.map_wires({("slot", number): wire for number, wire in enumerate(wires)})
+        # A mapped product keeps its old operands in the hyperparameters that the graph reads.
+        return qml.pytrees.unflatten(*qml.pytrees.flatten(op))
 
 
 def _hashable(structure: Any) -> tuple:

@@ -1,6 +1,6 @@
 """Every speed ratio in docs/performance.md, with each side's measured error.
 
-Run as ``python tests/benchmarks/speed.py [section ...]``. Each time is the best of a few runs, and
+Run as ``python tests/benchmarks/speed.py [section ...]``. Most times are the best of a few, and
 the package's caches are emptied before every one, so planning and building are always included.
 """
 
@@ -79,19 +79,41 @@ def fast(state, duration=2.0, epsilon=1e-10, hamiltonian=chain):
     )
 
 
-def trotter_steps(H, state, duration, error, order=4):
-    """The fewest steps at which TrotterProduct reaches ``error`` on this state, and its run."""
+def trotter_rotations(H, duration, steps):
+    """The gates of the fourth-order product, which spares PennyLane decomposing each step."""
+    outer = 1 / (4 - 4 ** (1 / 3))
+    terms = [(word, float(np.real(c))) for word, c in H.pauli_rep.items()]
+    ops = []
+    for length in outer, outer, 1 - 4 * outer, outer, outer:
+        for word, coefficient in terms + terms[::-1]:
+            angle = coefficient * length * duration / steps
+            letters = "".join(word.values())
+            ops.append(
+                qml.PauliRot(angle, letters, list(word)) if word else qml.GlobalPhase(angle / 2)
+            )
+    return ops * steps
+
+
+def show_trotter(H, state, duration, error, against):
+    """Fourth-order Trotter, with just enough steps to reach ``error`` on this state."""
     qubits = len(H.wires)
     ideal = expm_multiply(-1j * duration * H.sparse_matrix(range(qubits)), state)
 
-    def evolved(steps):
-        product = functools.partial(qml.TrotterProduct, H, -duration, n=steps, order=order)
+    def by_hand():
+        ops = [qml.StatePrep(state, range(qubits)), *trotter_rotations(H, duration, steps)]
+        tape = qml.tape.QuantumScript(ops, [qml.state()])
+        return qml.execute([tape], qml.device("lightning.qubit", wires=qubits))[0]
+
+    def template():
+        product = functools.partial(qml.TrotterProduct, H, -duration, n=steps, order=4)
         return run("lightning.qubit", state, product, qubits)
 
     steps = 4
-    while (reached := np.linalg.norm(evolved(steps) - ideal)) > error:
-        steps = max(steps + 1, int(steps * (reached / error) ** (1 / order)))
-    return steps, reached, lambda: evolved(steps)
+    while (reached := np.linalg.norm(by_hand() - ideal)) > error:
+        steps = max(steps + 1, int(steps * (reached / error) ** 0.25))
+    for name, function in ("TrotterProduct", template), ("the same, as PauliRot gates", by_hand):
+        seconds, result = timed(function, 1)
+        show(f"{name}, order 4, n = {steps}", seconds, np.linalg.norm(result - ideal), against)
 
 
 def planning():
@@ -127,8 +149,7 @@ def trotter():
     ours, result = timed(lambda: fast(state, epsilon=1e-6), 5)
     ideal = expm_multiply(-2j * H.sparse_matrix(range(12)), state)
     show("qwcorr.qubit", ours, np.linalg.norm(result - ideal))
-    steps, error, product = trotter_steps(H, state, 2.0, 1e-6)
-    show(f"TrotterProduct, order 4, n = {steps}", timed(product, 2)[0], error, ours)
+    show_trotter(H, state, 2.0, 1e-6, ours)
 
 
 def scaling():
@@ -191,45 +212,46 @@ def two_qubit_gates(ops):
 def gates():
     """Gate by gate on lightning.qubit: H2, time 1, epsilon 1e-8"""
     H, state = hydrogen(), random_state(4)
-    plan = qw.plan(H, 1.0, 1e-8, work_wires=range(4, 30))
-    wires = len(plan.wires + plan.work_wires)
-    print(f"  {plan.queries} walk steps on {wires} wires")
+    ideal = expm(-1j * qml.matrix(H, range(4))) @ state
+    labelled, plan = qw.plan(H, 1.0, 1e-8), qw.plan(H, 1.0, 1e-8, work_wires=range(4, 30))
+    print(f"  {plan.queries} walk steps on {len(plan.wires + plan.work_wires)} wires")
 
-    def ours():
-        evolve = functools.partial(qw.evolve, H, 1.0, 1e-8, work_wires=range(4, 30))
-        return run("lightning.qubit", state, evolve, wires).reshape(16, -1)[:, 0]
+    def step(work):
+        return qml.ctrl(qml.Qubitization(H, work[:4]), work[4])
 
-    def step():
-        return qml.ctrl(qml.Qubitization(H, range(4, 8)), 8)
+    def ours(work):
+        evolve = functools.partial(qw.evolve, H, 1.0, 1e-8, work_wires=work)
+        return run("lightning.qubit", state, evolve, [*range(4), *work]).reshape(16, -1)[:, 0]
 
-    def theirs():
-        return run("lightning.qubit", state, lambda: [step() for _ in range(plan.queries)], wires)
+    def theirs(work):
+        wires = [*range(4), *work]
+        return run(
+            "lightning.qubit", state, lambda: [step(work) for _ in range(plan.queries)], wires
+        )
 
-    seconds, result = timed(ours, 5)
-    error = np.linalg.norm(result - expm(-1j * qml.matrix(H, range(4))) @ state)
-    show("qw.evolve", seconds, error)
-    show("as many ctrl(Qubitization) steps", timed(theirs)[0], against=seconds)
+    for name, work in ("default labels", labelled.work_wires), ("integer wires", plan.work_wires):
+        seconds, result = timed(functools.partial(ours, work))
+        error = np.linalg.norm(result - ideal)
+        show(f"{name}: qw.evolve", seconds, error)
+        other, _ = timed(functools.partial(theirs, work), 2)
+        show(f"{name}: as many ctrl(Qubitization)", other, against=seconds)
 
-    @qml.qnode(qml.device("lightning.qubit", wires=wires), diff_method="adjoint")
+    @qml.qnode(qml.device("lightning.qubit", wires=4 + len(work)), diff_method="adjoint")
     def circuit(*weights):
         qml.BasisState([1, 1, 0, 0], range(4))
         qw.Evolution(plan, weights)
         return qml.expval(qml.Z(0))
 
     weights = [qml.numpy.array(vector) for vector in plan.weights]
-    show(
-        "adjoint gradient in all weights",
-        timed(lambda: qml.grad(circuit)(*weights))[0],
-        against=seconds,
-    )
-    steps, reached, product = trotter_steps(H, state, 1.0, error)
-    show(f"TrotterProduct, order 4, n = {steps}, 4 wires", timed(product)[0], reached, seconds)
-    per_step, other = (
+    backward, _ = timed(lambda: qml.grad(circuit)(*weights), 2)
+    show("adjoint gradient in all weights", backward, against=seconds)
+    show_trotter(H, state, 1.0, error, seconds)
+    each, other = (
         two_qubit_gates([qw.Evolution(plan)]) / plan.queries,
-        two_qubit_gates([step()]),
+        two_qubit_gates([step(work)]),
     )
     print(
-        f"  CNOTs per step: {per_step:.0f}, all overhead included, against {other}: ratio {other / per_step:.3g}"
+        f"  CNOTs per step, overhead included: {each:.0f} against {other}, ratio {other / each:.3g}"
     )
 
 

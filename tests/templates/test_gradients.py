@@ -100,8 +100,8 @@ def test_blocks_alone_failure_branch_included(template, method, enabled):
     @qml.qnode(device, diff_method=method)
     def circuit(weights):
         qw.WalkPrep(PAULI)
-        template(weights, PAULI)
-        return qml.expval(qml.Y(0))
+        op = template(weights, PAULI)
+        return qml.expval(qml.Z(op.flag_wires[0]) + qml.Z(op.flag_wires[1]))
 
     weights = np.array([0.7, -0.3])
     expected = central_difference(circuit, weights)

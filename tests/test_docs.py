@@ -1,0 +1,63 @@
+"""Every example in the README, the docs and the docstrings runs, and so does every tutorial."""
+
+import doctest
+import inspect
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pennylane as qml
+import pytest
+import scipy
+
+import pl_qwcorr as qw
+from pl_qwcorr.device.qubit import QwcorrQubit
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PUBLIC = {name: getattr(qw, name) for name in qw.__all__ if name != "lemmas"}
+PUBLIC |= {n: f for n in qw.lemmas.__all__ if callable(f := getattr(qw.lemmas, n))}
+PUBLIC["qwcorr.qubit"] = QwcorrQubit
+NEEDS = {"hardware": ["pennylane_qiskit"], "converters": ["pennylane_qiskit", "openfermion"]}
+
+
+def run_session(text, name, namespace):
+    test = doctest.DocTestParser().get_doctest(text, namespace, name, name, 0)
+    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test, clear_globs=False)
+    assert result.attempted and not result.failed
+    namespace.update(test.globs)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstring(name):
+    namespace = {"np": np, "qml": qml, "qw": qw, "scipy": scipy}
+    run_session(inspect.getdoc(PUBLIC[name]), name, namespace)
+    assert name in (ROOT / "docs/api.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    text = page.read_text(encoding="utf-8")
+    namespace = {} if page.name == "README.md" else {"np": np, "qml": qml, "qw": qw}
+    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        if example.startswith(">>>"):
+            run_session(example, page.name, namespace)
+        else:
+            exec(example, namespace)
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("tutorials/*.py")), ids=lambda path: path.stem)
+def test_tutorial(script, tmp_path):
+    for module in NEEDS.get(script.stem, ()):
+        pytest.importorskip(module)
+    environment = os.environ | {"MPLBACKEND": "Agg"}
+    result = subprocess.run(
+        [sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0 and result.stdout, result.stderr
+    assert (tmp_path / f"{script.stem}.png").exists() == ("savefig" in script.read_text())
