@@ -50,7 +50,7 @@ for function in uncorrected, corrected:
 # Inside one segment: the sum of walk powers three times, with reflections between.
 
 # %%
-(amplified,) = qw.Segment(v, encoding).decomposition()
+_, amplified, _ = qw.Segment(v, encoding).decomposition()
 figure, _ = qml.drawer.tape_mpl(qml.tape.QuantumScript(amplified.decomposition()))
 figure.savefig("compose_by_hand.png", dpi=60)
 plt.show()

@@ -58,7 +58,7 @@ class Weighted(Encoded):
         cutoff = len(weights) - 1
         encoding, wires = encoded_wires(H, wires, work_wires, sum_wire_count(method, cutoff))
         settings = {"encoding": encoding, "method": method, "cutoff": cutoff, "norm": norm}
-        self._define([weights], wires, **settings, **more)
+        self._define([weights], wires, **settings, folded=False, **more)
 
     @property
     def weights(self) -> Tensor:
@@ -75,9 +75,16 @@ class Weighted(Encoded):
     def _size(self) -> float:
         return (self.hyperparameters["cutoff"] + 1) * (self.encoding._gates + 12)
 
-    def _power_sum(self, wires: Register) -> "PowerSum":
-        names = ("encoding", "method", "cutoff", "norm")
-        return PowerSum._assemble(self.data, wires, {k: self.hyperparameters[k] for k in names})
+    def _power_sum(self, wires: Register, folded: bool) -> "PowerSum":
+        settings = {k: self.hyperparameters[k] for k in ("encoding", "method", "cutoff", "norm")}
+        return PowerSum._assemble(self.data, wires, {**settings, "folded": folded})
+
+    def _unfolded(self, circuit: Circuit) -> Circuit:
+        """A circuit of folded steps T^dagger U T, as one of U. Taylor sums have no such basis."""
+        if self.hyperparameters["method"] != "walk" or self.hyperparameters["folded"]:
+            return circuit
+        prepare = self._part(WalkPrep)
+        return [prepare._inverse(), *circuit, prepare]
 
 
 class PowerSum(Weighted):
@@ -136,13 +143,12 @@ class PowerSum(Weighted):
 
     def _walk_powers(self, index: Register, extra: Register, controls: Register) -> Circuit:
         """With R the reflection, R U^m R = (-1)^m U^-m; a wire in |+> applies R or not."""
-        prepare = self._part(WalkPrep)
         turn = [qml.Hadamard(extra), *core_reflection(self._registers(), extra)]
         steps = [
             Repeat([self._part(WalkStep, (*controls, wire), folded=True)], power)
             for wire, power in zip(index, bit_powers(self.hyperparameters["cutoff"]), strict=True)
         ]
-        return [prepare._inverse(), *turn, *steps, *inverse(turn), prepare]
+        return self._unfolded([*turn, *steps, *inverse(turn)])
 
     def _taylor_powers(self, index: Register, counter: Register, controls: Register) -> Circuit:
         """The steps share the encoding's ancillas, so a counter checks them after all but one."""
@@ -189,8 +195,9 @@ class Segment(Weighted):
         return (2 * self.hyperparameters["steps"] + 1) * super()._size()
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
-        op = OAA(self._power_sum(wires), self.flag_wires, self.hyperparameters["steps"])
-        return [with_controls(op, controls)]
+        # The preparations between one sum and the next would cancel, so only the outer two stay.
+        op = OAA(self._power_sum(wires, True), self.flag_wires, self.hyperparameters["steps"])
+        return self._unfolded([with_controls(op, controls)])
 
 
 class Correction(Weighted):
@@ -207,4 +214,4 @@ class Correction(Weighted):
     __init__ = PowerSum.__init__
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
-        return [with_controls(self._power_sum(wires), controls)]
+        return [with_controls(self._power_sum(wires, False), controls)]

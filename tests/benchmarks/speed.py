@@ -219,12 +219,16 @@ def gates():
     def step(work):
         return qml.ctrl(qml.Qubitization(H, work[:4]), work[4])
 
+    def layout(work):
+        """lightning.qubit relabels every gate unless its wires are given as a number."""
+        return 4 + len(work) if work == plan.work_wires else [*range(4), *work]
+
     def ours(work):
         evolve = functools.partial(qw.evolve, H, 1.0, 1e-8, work_wires=work)
-        return run("lightning.qubit", state, evolve, [*range(4), *work]).reshape(16, -1)[:, 0]
+        return run("lightning.qubit", state, evolve, layout(work)).reshape(16, -1)[:, 0]
 
     def theirs(work):
-        wires = [*range(4), *work]
+        wires = layout(work)
         return run(
             "lightning.qubit", state, lambda: [step(work) for _ in range(plan.queries)], wires
         )
