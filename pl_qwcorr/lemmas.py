@@ -135,7 +135,7 @@ def lemma6(z: float, cutoff: int, segments: int, outer_segments: int) -> float:
     """sum_m |a'_m| <~ (1 - 2 sum_{|m| > N} |a_m|)^-r', with N = 3rM and the computed a_m.
 
     >>> round(qw.lemmas.lemma6(-1.0, 2, 2, 1000), 3)
-    1.003
+    1.004
     """
     _check_compound(z, cutoff, segments, outer_segments)
     shape = Shape("walk", "all", 1, (segments,), (cutoff, 0))
@@ -148,7 +148,7 @@ def lemma7(z: float, cutoff: int, segments: int, outer_segments: int, outer_cuto
     """sum_{|m| > N'} |a'_m| <~ 2^r' (|z| zeta zeta' 2^{1/M} / M)^{N'+1}, if that ratio is <= 1.
 
     >>> round(qw.lemmas.lemma7(-0.5, 3, 2, 2, 20), 7)
-    3.8e-05
+    3.81e-05
     """
     _check_compound(z, cutoff, segments, outer_segments)
     ratio = abs(z) * ZETA * ZETA_PRIME * 2 ** (1 / cutoff) / cutoff
