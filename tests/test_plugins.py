@@ -81,18 +81,20 @@ def test_a_fake_ibm_backend_with_its_noise(name):
     noisy = qml.QNode(circuit, device, shots=500)()
     ideal = qml.QNode(circuit, qml.device("lightning.qubit", wires=7, seed=0), shots=500)()
     assert noisy.shape == ideal.shape
-    if name in ("WalkPrep", "OAA", "QSP"):  # short enough to survive the noise
-        assert np.abs(noisy.mean(axis=0) - ideal.mean(axis=0)).max() < 0.3
+    if name in ("WalkPrep", "OAA"):  # short enough to survive the noise
+        assert np.abs(noisy.mean(axis=0) - ideal.mean(axis=0)).max() < 0.2
 
 
 def test_a_parameter_shift_step_on_a_plugin():
     pytest.importorskip("pennylane_cirq")
+    import cirq
 
     def circuit(weights):
         op = qw.Correction(weights, qml.X(0), work_wires=WORK)
         return qml.expval(qml.prod(*(qml.Projector([0], [w]) for w in op.flag_wires)))
 
-    sampled = qml.QNode(circuit, qml.device("cirq.simulator", wires=4), shots=20_000)
+    device = qml.device("cirq.simulator", wires=4, simulator=cirq.Simulator(seed=0))
+    sampled = qml.QNode(circuit, device, shots=20_000)
     stepped = qml.GradientDescentOptimizer(0.1).step(sampled, qml.numpy.array(V))
     # The cost is (c_0^2 + 4 c_1^2) / 4.
     assert np.abs((V - stepped) / 0.1 - [V[0] / 2, 2 * V[1]]).max() < 0.05

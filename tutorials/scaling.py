@@ -41,7 +41,8 @@ plt.show()
 
 # %% [markdown]
 # Signal processing wins everywhere. Among the others, one round overtakes none at high precision,
-# two rounds overtake one only at very long times, and the cheaper endings beat all three.
+# two rounds overtake one only at very long times, and from tau = 10 the cheaper endings beat
+# all three.
 
 # %%
 print(f"{'queries at tau = 100':<28}{'1e-2':>8}{'1e-12':>8}")

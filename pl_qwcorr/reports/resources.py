@@ -77,7 +77,7 @@ class _Gate:
             sizes = len(example.wires), sum(example.control_values), len(example.work_wires)
             self._key = (example.name, *sizes)
         elif example.name not in Resources.gate_set:
-            self._key = (example.name, example.hash if example.data else 0, len(example.wires))
+            self._key = hash(example)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Gate) and self._key == other._key

@@ -135,7 +135,7 @@ class _Search:
             weights.append(series[: last + 1])
             shape = replace(shape, cutoffs=tuple(cutoffs))
             if level < shape.rounds and shape.queries >= self.cost:
-                return None
+                return shape, 1.0  # already too dear to win, which is all that matters
         return shape, HERALD_ROOM * s[last] if shape.heralded else 1.0
 
     def meets(self, sampled: np.ndarray, shape: Shape, weights: list[np.ndarray]) -> np.ndarray:

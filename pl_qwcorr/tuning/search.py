@@ -10,6 +10,7 @@ from pl_qwcorr.series.options import Options, paper_cutoffs
 from pl_qwcorr.series.schedule import Schedule
 from pl_qwcorr.series.scheduler import analytic_schedule
 from pl_qwcorr.series.search import fewest_segments
+from pl_qwcorr.series.shape import Shape
 from pl_qwcorr.tuning.progress import Progress
 from pl_qwcorr.tuning.tune import QUICK, trained
 
@@ -19,6 +20,16 @@ _EXCESSES = (1.25, 0.95)
 
 def _cost(schedule: Schedule) -> float:
     return schedule.queries * schedule.scale**2
+
+
+def _unchecked(tau: float, shape: Shape) -> Schedule:
+    """The analytic weights, even where their s is too large."""
+    weights = analytic_weights(shape, tau)
+    return Schedule(tau, shape, weights, weights)
+
+
+def _projected(schedule: Schedule) -> Schedule:
+    return schedule.with_weights(schedule.project(schedule.weights))
 
 
 class _TunedSearch:
@@ -31,20 +42,17 @@ class _TunedSearch:
 
     def start(self, segments: tuple, cutoffs: tuple, excess: float) -> Schedule | None:
         """The shape's analytic weights, if no correction's s is above ``excess`` times 2."""
-        shape = self.options.shape(segments, cutoffs)
         try:
-            weights = analytic_weights(shape, self.tau)
+            start = _unchecked(self.tau, self.options.shape(segments, cutoffs))
         except ValueError:
             return None
-        start = Schedule(self.tau, shape, weights, weights)
         return start if all(s <= 2 * excess for s in start.s()[1:]) else None
 
     def attempt(self, segments: tuple[int, ...], cutoffs: tuple[int, ...]) -> bool:
         """Whether trained weights meet epsilon on this shape, which is kept if it is the best."""
         if (start := self.start(segments, cutoffs, _EXCESSES[0])) is None:
             return False
-        weights = start.weights
-        start = start.with_weights(start.project(weights))
+        start = _projected(start)
         self.progress.stage = f"trying segments={segments}, cutoffs={cutoffs}"
         found = trained(start, range(len(cutoffs)), self.progress, QUICK, self.epsilon)
         if found.error <= self.epsilon and _cost(found) < _cost(self.best):
@@ -107,10 +115,10 @@ class _TunedSearch:
 @lru_cache(maxsize=32)
 def tuned_schedule(tau: float, epsilon: float, options: Options) -> Schedule:
     """What ``tuned=True`` gives. It is never dearer than the analytic schedule."""
-    start = analytic_schedule(tau, epsilon, options)
-    if start.shape.total_segments == 0:
-        return start
     with Progress() as progress:
-        if options.explicit:
+        if options.segments and isinstance(options.cutoffs, tuple):
+            start = _projected(_unchecked(tau, options.shape(options.segments, options.cutoffs)))
             return trained(start, range(len(start.cutoffs)), progress)
+        if tau == 0:
+            return analytic_schedule(tau, epsilon, options)
         return _TunedSearch(tau, epsilon, options, progress).run()

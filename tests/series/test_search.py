@@ -46,6 +46,7 @@ def test_queries_match_the_reference(tau, epsilon, costs, degree):
         (100, 1e-10, {"method": "taylor"}, 5343),
         (4, 4.5e-6, {"rounds": 2}, 318),
         (100, 3.2e-7, {"rounds": 2}, 6192),
+        (100, 1e-6, {"rounds": 2}, 4000),
     ],
 )
 def test_queries_of_taylor_and_two_rounds(tau, epsilon, options, cost):

@@ -92,6 +92,14 @@ def test_tuned_search(tau, epsilon, options, most):
     assert found.queries <= most < qw.schedule(tau, epsilon, **options).queries
 
 
+def test_a_shape_whose_analytic_s_is_too_large_can_be_tuned():
+    shape = {"segments": (2,), "cutoffs": (3, 8)}
+    with pytest.raises(ValueError, match="too large"):
+        qw.schedule(2.4, **shape)
+    found = qw.schedule(2.4, tuned=True, **shape)
+    assert sampled_error(found) <= found.error < 1e-6 and max(found.s()) < 2
+
+
 def test_progress(capsys):
     qw.tune(qw.schedule(2, **SHAPE), train="corrections", progress=False)
     assert capsys.readouterr().err == ""
