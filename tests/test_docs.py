@@ -24,7 +24,7 @@ PUBLIC["qwcorr.qubit"] = QwcorrQubit
 NEEDS = {"hardware": ["pennylane_qiskit"], "converters": ["pennylane_qiskit", "openfermion"]}
 
 
-def run_session(text, name, namespace):
+def run_examples(text, name, namespace):
     test = doctest.DocTestParser().get_doctest(text, namespace, name, name, 0)
     result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test, clear_globs=False)
     assert result.attempted and not result.failed
@@ -34,7 +34,7 @@ def run_session(text, name, namespace):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_docstring(name):
     namespace = {"np": np, "qml": qml, "qw": qw, "scipy": scipy}
-    run_session(inspect.getdoc(PUBLIC[name]), name, namespace)
+    run_examples(inspect.getdoc(PUBLIC[name]), name, namespace)
     assert name in (ROOT / "docs/api.md").read_text(encoding="utf-8")
 
 
@@ -44,7 +44,7 @@ def test_page(page):
     namespace = {} if page.name == "README.md" else {"np": np, "qml": qml, "qw": qw}
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         if example.startswith(">>>"):
-            run_session(example, page.name, namespace)
+            run_examples(example, page.name, namespace)
         else:
             exec(example, namespace)
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):

@@ -26,7 +26,14 @@ class FailureMonitor:
     def __init__(self) -> None:
         self.warned = False
 
-    def report(self, failure: float, shared: bool) -> None:
+    def report(self, successes: Tensor, shared: bool) -> None:
+        values = concrete(successes)
+        if values is None:  # under jax.jit, look when the compiled function runs
+            import jax
+
+            jax.debug.callback(lambda values: self.report(values, shared), successes)
+            return
+        failure = 1 - float(values.min())
         if self.warned or failure <= FAILURE_THRESHOLD:
             return
         self.warned = True
@@ -95,11 +102,10 @@ def _apply(op: SuccessBlock, state: Tensor, is_state_batched: bool = False, **_:
 
     tiny = 1e-300 if "128" in str(new.dtype) else 1e-30  # keeps square roots differentiable
     before, after = _squared_norms(good) + tiny, _squared_norms(new) + tiny
-    kept = concrete(after / before)
     if settings["monitor"] is not None:
-        least = settings["plan"].success_probability if kept is None else kept.min()
-        settings["monitor"].report(1 - float(least), settings["shared"])
+        settings["monitor"].report(after / before, settings["shared"])
     if not settings["asked"]:
+        kept = concrete(after / before)
         if kept is not None and kept.min() < 1e-20:
             raise qml.exceptions.DeviceError(
                 "with these weights the evolution never succeeds, so nothing can be conditioned "

@@ -9,6 +9,7 @@ from pennylane.pauli import PauliSentence, PauliWord
 from scipy import sparse
 
 from pl_qwcorr._arrays import concrete
+from pl_qwcorr._pennylane import unqueue_hamiltonian
 from pl_qwcorr.encodings.base import MAX_MATRIX_WIRES, Encoding, refuse_gradients
 from pl_qwcorr.encodings.matrix import MatrixEncoding
 from pl_qwcorr.encodings.pauli import NotPauliError, PauliEncoding, operator_wires
@@ -70,5 +71,5 @@ def as_encoding(H: Any, wires: Any = None, method: str = "walk", unary: bool = F
             "unary=True needs H as a Pauli sum; for an encoding, use PauliEncoding(H, unary=True)"
         )
     if isinstance(H, Operator):
-        qml.QueuingManager.remove(H)  # written inside a QNode, H would else be applied as a gate
+        unqueue_hamiltonian(H)
     return encoding

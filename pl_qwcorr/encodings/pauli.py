@@ -11,6 +11,7 @@ from pennylane.wires import Wires
 from scipy import sparse
 
 from pl_qwcorr._arrays import concrete, frozen
+from pl_qwcorr._pennylane import unqueue_hamiltonian
 from pl_qwcorr._wires import as_wires
 from pl_qwcorr.encodings.base import (
     Encoding,
@@ -84,7 +85,8 @@ class PauliEncoding(Encoding):
         self._ancillas = (len(terms) - 1).bit_length() if terms else 1
         self._scratch = self._ancillas if unary else 0
         self._gates = 8 + sum(8 + 2 * len(word) for word in self._words)
-        qml.QueuingManager.remove(H)
+        if isinstance(H, Operator):
+            unqueue_hamiltonian(H)
 
     def _real_terms(self, sentence: PauliSentence) -> dict[Word, float]:
         values = [np.asarray(concrete(value)) for value in sentence.values()]

@@ -18,8 +18,6 @@ Peeling amplifies any departure from unitarity by far more than double precision
 the last two stages work in fixed point, on object arrays of Python integers.
 """
 
-from __future__ import annotations
-
 import cmath
 import math
 from typing import NamedTuple

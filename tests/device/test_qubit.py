@@ -131,6 +131,23 @@ def test_heralded_reuse_is_refused_on_a_tape_too():
         qml.execute([qml.tape.QuantumScript([op, op], [qml.state()])], qml.device("qwcorr.qubit"))
 
 
+def test_a_gradient_under_jit():
+    jax = pytest.importorskip("jax")
+
+    def circuit(a):
+        qw.Evolution(POOR, (POOR.weights[0], a))
+        return qml.expval(qml.Z(0))
+
+    a = POOR.weights[1]
+    with pytest.warns(UserWarning, match="fails with probability") as caught:
+        compiled = np.asarray(jax.jit(jax.grad(fast(circuit)))(jax.numpy.array(a)))
+        jax.effects_barrier()
+        expected = qml.grad(fast(circuit))(pnp.array(a))
+    first, second = (str(warning.message) for warning in caught if "fails" in str(warning))
+    assert first == second
+    assert np.abs(compiled - expected).max() < 1e-11
+
+
 def test_broadcast_states():
     def circuit():
         qml.StatePrep(np.eye(4), [0, 1])

@@ -42,6 +42,11 @@ def test_every_variant_gate_by_gate(seed, options):
         check_circuit(hamiltonian, qw.plan(hamiltonian, (-1) ** seed * 1.2, 1e-4, **options))
 
 
+def test_a_spin_model_built_inside_the_circuit_is_not_applied_as_a_gate():
+    tape = qml.tape.make_qscript(lambda: qw.evolve(qml.spin.heisenberg("chain", [3]), 1.0))()
+    assert [op.name for op in tape.operations] == ["Evolution"]
+
+
 def test_a_complex_matrix_on_fourteen_wires():
     matrix = random_matrix(0)
     plan = qw.plan(matrix, 2 / qw.MatrixEncoding(matrix).alpha, segments=(2,), cutoffs=(2, 13))
