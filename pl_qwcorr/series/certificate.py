@@ -78,7 +78,7 @@ class _Certifier:
                 return bound * (3 + 4 * bound**2) ** steps
             case Chain(body, repeats, tail):
                 bound = self.strip_bound(body)
-                if repeats > 1:
+                if repeats > 1 or tail is not None:  # crude bounds would compound
                     bound = np.exp(repeats * np.log1p(self._strip_deviation(body, bound)))
                 return bound if tail is None else bound * self.strip_bound(tail)
 

@@ -91,6 +91,11 @@ def test_paper_cutoffs(rounds):
     assert list(found.cutoffs) == expected and first >= 2 and found.error <= 1e-9
 
 
+def test_many_rounds():
+    found, x = qw.schedule(3, 1e-6, rounds=12), np.linspace(-1, 1, 1001)
+    assert np.abs(found.response(x) - np.exp(-3j * x)).max() <= found.error <= 1e-6
+
+
 def test_either_half_of_the_shape_can_be_given():
     by_segments, by_cutoffs = qw.schedule(10, segments=(15,)), qw.schedule(10, cutoffs=(3, 9))
     assert by_segments.segments == (15,) and by_segments.error <= 1e-6
