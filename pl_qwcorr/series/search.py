@@ -19,7 +19,7 @@ from pl_qwcorr.series.shape import Shape, leaves, oaa_norm
 from pl_qwcorr.series.weights import HERALD_ROOM, TARGET, multiplicities, one_norm
 
 #: How much error an inner round may leave, summed over its repetitions, for the next to mend.
-_INNER_BUDGETS = (0.15, 0.4, 0.8)
+_INNER_BUDGETS: tuple[float, ...] = (0.15, 0.4, 0.8)
 
 
 @lru_cache(maxsize=8)
@@ -79,7 +79,8 @@ class _Family:
 
 
 class _Search:
-    def __init__(self, tau: float, target: float, options: Options):
+    def __init__(self, tau: float, target: float, options: Options, budgets: tuple[float, ...]):
+        self.budgets = budgets
         self.tau, self.target, self.options = tau, target, options
         self.best: Shape | None = None
         self.cost = math.inf
@@ -166,7 +167,7 @@ class _Search:
         ladder = np.geomspace(1, total, 2 + min(int(3 * math.log(total)), 16))
         groups = [1] if options.segments else sorted({round(g) for g in ladder}, reverse=True)
         for group in groups:
-            for budget in (0.0,) if options.cutoffs else _INNER_BUDGETS:
+            for budget in (0.0,) if options.cutoffs else self.budgets:
                 yield _Family(cutoff, group, budget)
 
     def segment_cutoffs(self) -> range:
@@ -215,15 +216,18 @@ class _Search:
 @lru_cache(maxsize=256)
 def cheapest_shape(tau: float, epsilon: float, options: Options) -> Shape:
     """The shape with the fewest queries (expected queries, if heralded) that meets epsilon."""
-    target = epsilon
+    target, budgets = epsilon, _INNER_BUDGETS
     for _ in range(8):
-        shape = _Search(tau, target, options).run()
+        shape = _Search(tau, target, options, budgets).run()
         if shape is None:
             break
         error = certify(shape, tau, analytic.analytic_weights(shape, tau))
         if error <= epsilon:
             return shape
-        target *= 0.98 * epsilon / error
+        if error > 1 and options.rounds > 1:  # too many coarse rounds in a row to certify
+            budgets = (budgets[0] / 1000,)
+        else:
+            target *= 0.98 * epsilon / error
     if options.segments:
         least = fewest_segments(tau, options, MAX_CUTOFF)
         cause = (
