@@ -8,10 +8,10 @@ import numpy as np
 
 from pl_qwcorr._arrays import real_number
 from pl_qwcorr._value import round_up
-from pl_qwcorr.series import qsp
 from pl_qwcorr.series.analytic import analytic_weights
 from pl_qwcorr.series.certificate import FIXED_ROUNDING
 from pl_qwcorr.series.options import MAX_TAU, Options
+from pl_qwcorr.series.qsp import angles as qsp
 from pl_qwcorr.series.schedule import Schedule
 from pl_qwcorr.series.search import cheapest_shape, rounding_floor
 from pl_qwcorr.series.weights import scale_of, within_limits

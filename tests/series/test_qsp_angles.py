@@ -1,12 +1,16 @@
 """Signal-processing angles, against explicit 2 x 2 products and the exponential."""
 
+import random
+
 import numpy as np
 import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 from scipy.special import jv
 
-from pl_qwcorr.series import qsp, qsp_solver
+from pl_qwcorr.series.qsp import angles as qsp
+from pl_qwcorr.series.qsp import signal_response, walk_steps
+from pl_qwcorr.series.qsp.fixed_point import autocorrelation
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
@@ -37,7 +41,7 @@ def bessel_degree(tau, epsilon):
 
 
 def response(x, angles):
-    return qsp.signal_response(x, np.cos(angles / 2), np.sin(angles / 2))
+    return signal_response(x, np.cos(angles / 2), np.sin(angles / 2))
 
 
 @pytest.mark.parametrize("cutoff", [0, 2, 4, 30])
@@ -55,7 +59,7 @@ def test_response_differentiates_under_autograd_at_the_ends_too():
     from autograd import numpy as anp
 
     def loss(v):
-        value = qsp.signal_response(v[:3], anp.cos(v[3:] / 2), anp.sin(v[3:] / 2))
+        value = signal_response(v[:3], anp.cos(v[3:] / 2), anp.sin(v[3:] / 2))
         return anp.sum(anp.real(value) + 2 * anp.imag(value))
 
     v = np.array([-1.0, 0.3, 1.0, 0.4, -1.1, 0.0, 2.0, 0.7])
@@ -77,7 +81,7 @@ def test_response_differentiates_under_autograd_at_the_ends_too():
 def test_step_counts(tau, epsilon, degree, steps):
     angles = qsp.find_angles(tau, epsilon)
     assert bessel_degree(tau, epsilon) == degree
-    assert degree <= qsp.walk_steps(len(angles) - 1) <= steps
+    assert degree <= walk_steps(len(angles) - 1) <= steps
     assert circuit_error(angles, tau) <= 0.95 * epsilon
 
 
@@ -93,7 +97,7 @@ def test_any_request_is_met_within_ten_steps_of_the_bessel_degree(size, sign, di
     angles = qsp.find_angles(tau, epsilon)
     assert angles.dtype == float
     assert circuit_error(angles, tau) <= 0.95 * epsilon
-    assert qsp.walk_steps(len(angles) - 1) <= bessel_degree(tau, epsilon) + 10
+    assert walk_steps(len(angles) - 1) <= bessel_degree(tau, epsilon) + 10
 
 
 @pytest.mark.parametrize("tau", [0.0, 5e-324, -1e-9, 2e-6, 1e-4, np.pi, 2.404825557695773])
@@ -120,13 +124,13 @@ def test_a_generous_cutoff_keeps_its_length_and_reaches_rounding(tau, cutoff):
 
 @pytest.mark.parametrize("tau", [1e-6, -0.5, 30.0, -1000.0])
 def test_bessel_series(tau):
-    values = qsp_solver.bessel_series(tau).values
+    values = qsp.bessel_series(tau).values
     assert np.abs(values - jv(np.arange(len(values)), -tau)).max() < 1e-13
 
 
 def test_angles_that_fail_their_check_are_not_returned(monkeypatch):
-    strip = qsp_solver.strip_layers
-    monkeypatch.setattr(qsp_solver, "strip_layers", lambda *args: strip(*args) + 1e-3)
+    strip = qsp.strip_layers
+    monkeypatch.setattr(qsp, "strip_layers", lambda *args: strip(*args) + 1e-3)
     with pytest.raises(ValueError, match="found no angles.*peeling"):
         qsp.find_angles(1.0, 1e-6)
     with pytest.raises(ValueError, match="found no angles.*peeling"):
@@ -150,3 +154,12 @@ def test_angles_that_fail_their_check_are_not_returned(monkeypatch):
 def test_bad_requests_name_their_cause(function, arguments, message):
     with pytest.raises(ValueError, match=message):
         function(*arguments)
+
+
+@pytest.mark.parametrize(("count", "bits"), [(1, 1), (7, 64), (600, 1100)])
+def test_autocorrelation_is_exact_up_to_the_largest_sizes(count, bits):
+    draw = random.Random(0).randrange
+    for entries in [draw(-(2**bits), 2**bits) for _ in range(count)], [2**bits - 1] * count:
+        values = np.array(entries, object)
+        expected = [values[: count - lag] @ values[lag:] for lag in range(count)]
+        assert autocorrelation(values).tolist() == expected

@@ -1,38 +1,39 @@
-"""Quantum signal processing angles for e^{-i tau x} on the walk.
+"""From a time and an error, or a degree, to signal-processing angles.
 
-For x = sin(theta) the walk U has the eigenvalues z = e^{i theta} and -1/z. The circuit adds one
-signal qubit, which starts in |0> and is projected on |0>. With the angles a_0..a_K, where the
-cutoff K is even, its gates are, in the order they are applied:
+A Laurent polynomial is the array of its real coefficients from z^-n to z^n, n odd, and
+z = e^{i theta}, x = sin(theta). The circuit of :mod:`pl_qwcorr.series.qsp` with cutoff n - 1
+has the response f exactly when there is a complement h with
 
-1. Hadamard.
-2. U^dagger if the qubit is 1 (nothing if it is 0).
-3. RY(a_0).
-4. For j = 1..K: U if the qubit is 0 and U^dagger if it is 1, which is one query; then RY(a_j).
-5. U if the qubit is 1 (nothing if it is 0).
-6. Hadamard.
+    f(-1/z) = f(z),    h(-1/z) = -h(z),    f(z) f(1/z) + h(z) h(1/z) = 1.
 
-That is K + 2 walk steps. RY(a) = [[cos(a/2), -sin(a/2)], [sin(a/2), cos(a/2)]], as in PennyLane,
-and there is no further phase. On an eigenvector with the eigenvalue z the amplitude is
+Since h is cos(theta) times a polynomial in x, that is when |f| <= 1 on [-1, 1] and |f| >= 1 on
+the rest of the real axis. A truncated Bessel sum meets neither condition.
 
-    F = <+| diag(1, z) G diag(1, 1/z) |+>,    G = RY(a_K) D ... RY(a_1) D RY(a_0),
+1. ``approximant`` moves the Bessel sum into that set with a small linear programme.
+2. ``complement`` takes h from the roots of 1 - |f|^2, and refines it by Newton's method.
+3. ``peeling`` takes the rotations off f + h one at a time.
 
-with D = diag(z, 1/z). The first column (P, Q) of G has real coefficients and even powers of z, and
-F = Re P + i Im(z Q). So for any angles F is a polynomial in x of degree K + 1 with the same value
-at both eigenvalues, F(-x) is the conjugate of F(x), |F| <= 1 on [-1, 1], and |F(1)| = 1.
-
-Letting the signal qubit choose between U and U^dagger is due to Berry, Motlagh, Pantaleoni and
-Wiebe; it halves the number of steps.
+Peeling amplifies any departure from unitarity by far more than double precision can absorb, so
+the last two stages work in ``fixed_point``.
 """
 
 import contextlib
 import math
 import operator
-from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from pl_qwcorr.series import qsp_solver as solver
+from pl_qwcorr.series.qsp import signal_response
+from pl_qwcorr.series.qsp.approximant import (
+    Approximant,
+    BesselSeries,
+    SolverError,
+    approximant,
+    bessel_series,
+)
+from pl_qwcorr.series.qsp.complement import complement, rough_complement
+from pl_qwcorr.series.qsp.peeling import strip_layers
 
 MAX_TAU = 1000.0
 """The largest |tau| that the solver takes."""
@@ -41,34 +42,6 @@ _MARGIN = 0.95  # the share of epsilon that the angles may use
 _HOPELESS = 0.5  # an error beyond which a response approximates nothing
 _PRECISIONS = (256, 512, 1024)  # bits of fixed point, tried in turn
 _OVERSAMPLING = 32
-
-
-def walk_steps(cutoff: int) -> int:
-    """How many times the circuit with ``cutoff + 1`` angles applies U or its inverse."""
-    return cutoff + 2
-
-
-def signal_response(x: Any, cosines: Any, sines: Any) -> Any:
-    """F(x), for real x in [-1, 1], given the cosines and sines of half the angles.
-
-    There must be an odd number of angles. Only arithmetic and indexing are used, so the arrays may
-    belong to any autodiff framework. No square root of 1 - x^2 is taken, so derivatives in x are
-    finite at the ends as well.
-    """
-    # With z = r + i x, the first column of the product is (a + i x r b, c + i x r d) after an even
-    # number of steps and (r a + i x b, r c + i x d) after an odd number, with a, b, c, d real.
-    xx, rr = x * x, (1 - x) * (1 + x)
-    zero = 0 * x
-    a, b, c, d = cosines[0] + zero, zero, sines[0] + zero, zero
-    for j in range(1, len(cosines)):
-        if j % 2:
-            a, b, c, d = a - xx * b, rr * b + a, c + xx * d, rr * d - c
-        else:
-            a, b, c, d = rr * a - xx * b, b + a, rr * c + xx * d, d - c
-        cosine, sine = cosines[j], sines[j]
-        a, c = cosine * a - sine * c, sine * a + cosine * c
-        b, d = cosine * b - sine * d, sine * b + cosine * d
-    return a + 1j * (x * (c + rr * d))
 
 
 def find_angles(tau: float, epsilon: float) -> np.ndarray:
@@ -90,17 +63,17 @@ def find_angles(tau: float, epsilon: float) -> np.ndarray:
             f"precision at tau={tau:g}, which is about {_rounding(tau) / _MARGIN:.1g}"
         )
 
-    series = solver.bessel_series(tau)
+    series = bessel_series(tau)
     cause = "no approximating polynomial is close enough"
     for degree in range(_degree_for(series, 2 * goal), _degree_for(series, goal / 100) + 8, 2):
         try:
-            target = solver.approximant(series, degree)
+            target = approximant(series, degree)
             if target.error <= goal:
                 angles, error = _factor(tau, target)
                 if error <= goal:
                     return angles
                 cause = f"the angles reach an error of {error:.2g}"
-        except solver.SolverError as failure:
+        except SolverError as failure:
             cause = str(failure)
     raise ValueError(f"found no angles for tau={tau:g} and epsilon={epsilon:g}: {cause}")
 
@@ -140,7 +113,7 @@ def _one_angle(tau: float) -> np.ndarray:
     return np.array([-2 * tau])
 
 
-def _degree_for(series: solver.BesselSeries, tail: float) -> int:
+def _degree_for(series: BesselSeries, tail: float) -> int:
     """The least odd degree, from 3, at which the Bessel sum's tail is this small."""
     degree = max(int(abs(series.tau)) | 1, 3)
     while series.tail(degree) > tail:
@@ -148,15 +121,15 @@ def _degree_for(series: solver.BesselSeries, tail: float) -> int:
     return degree
 
 
-def _best_approximants(series: solver.BesselSeries, limit: int) -> list[solver.Approximant]:
+def _best_approximants(series: BesselSeries, limit: int) -> list[Approximant]:
     """Approximants of the highest few useful degrees up to the limit, the best first."""
     floor = _rounding(series.tau)
     highest = min(limit, _degree_for(series, floor) + 2)
     targets = []
     for degree in range(max(highest - 6, 3), highest + 1, 2):
         if series.tail(degree) < 2 * _HOPELESS:
-            with contextlib.suppress(solver.SolverError):
-                targets.append(solver.approximant(series, degree))
+            with contextlib.suppress(SolverError):
+                targets.append(approximant(series, degree))
     return sorted(targets, key=lambda target: max(target.error, floor))
 
 
@@ -165,13 +138,13 @@ def _best_angles(tau: float, cutoff: int) -> np.ndarray:
     plain_error = _error(tau, _one_angle(tau))
     if plain_error <= _rounding(tau):
         return _one_angle(tau)
-    series = solver.bessel_series(tau)
+    series = bessel_series(tau)
     cause = None
     for target in _best_approximants(series, cutoff + 1):
         if target.error < min(plain_error, _HOPELESS):
             try:
                 return _factor(tau, target)[0]
-            except solver.SolverError as failure:
+            except SolverError as failure:
                 cause = failure
     if cause is not None:
         raise ValueError(f"found no angles for tau={tau:g} and cutoff={cutoff}: {cause}")
@@ -183,15 +156,15 @@ def _best_angles(tau: float, cutoff: int) -> np.ndarray:
     return _one_angle(tau)
 
 
-def _factor(tau: float, target: solver.Approximant) -> tuple[np.ndarray, float]:
+def _factor(tau: float, target: Approximant) -> tuple[np.ndarray, float]:
     """The angles that have this response, and their error as measured."""
-    rough = solver.rough_complement(target)
+    rough = rough_complement(target)
     for bits in _PRECISIONS:
-        angles = solver.strip_layers(solver.complement(target, rough, bits), bits)
+        angles = strip_layers(complement(target, rough, bits), bits)
         error = _error(tau, angles)
         if error <= (1.1 + target.error) * target.error + 5 * _rounding(tau):
             return angles, error
-    raise solver.SolverError(f"peeling off the angles lost all of {_PRECISIONS[-1]} bits")
+    raise SolverError(f"peeling off the angles lost all of {_PRECISIONS[-1]} bits")
 
 
 def _error(tau: float, angles: np.ndarray) -> float:
