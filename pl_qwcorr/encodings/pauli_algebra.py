@@ -37,18 +37,26 @@ def _expand(op: Operator) -> PauliSentence:
     return sentence
 
 
+def _changes_basis(op: Operator) -> bool:
+    """Whether ``op`` holds a ``change_op_basis``, whose ``pauli_rep`` has its factors reversed."""
+    if isinstance(op, qml.ops.CompositeOp):
+        return isinstance(op, qml.ops.ChangeOpBasis) or any(map(_changes_basis, op.operands))
+    return isinstance(op, qml.ops.SymbolicOp) and _changes_basis(op.base)
+
+
 def sentence_of(op: Operator) -> PauliSentence | None:
     """``op`` as a Pauli sum, or None if it holds a matrix too large to expand."""
-    if op.pauli_rep is not None:
-        return PauliSentence({word: concrete(c) for word, c in op.pauli_rep.items()})
+    if op.pauli_rep is not None and not _changes_basis(op):
+        # Complex copies, since sentences are added in place.
+        return PauliSentence({w: np.add(concrete(c), 0j) for w, c in op.pauli_rep.items()})
     if isinstance(op, qml.ops.SProd):
         base = sentence_of(op.base)
         return None if base is None else base * concrete(op.scalar)
-    if isinstance(op, qml.ops.Sum | qml.ops.Prod):
+    if isinstance(op, qml.ops.Sum | qml.ops.Prod | qml.ops.ChangeOpBasis):
         parts = [part for part in map(sentence_of, op.operands) if part is not None]
         if len(parts) < len(op.operands):
             return None
-        if isinstance(op, qml.ops.Prod):
+        if not isinstance(op, qml.ops.Sum):
             return reduce(matmul, parts)
         total = PauliSentence()
         for part in parts:

@@ -46,6 +46,8 @@ OPERATORS = {
     "with sparse": 2 * qml.SparseHamiltonian(sparse.csr_matrix(random_matrix(1)), [1, 0])
     + qml.X(2),
     "mixed": qml.Hadamard(2) + qml.Hermitian(1e-9 * random_matrix(2), [0, 1]) @ qml.Z(2),
+    "gates with real and complex expansions": qml.SWAP([0, 1]) + qml.CNOT([1, 0]),
+    "a change of basis": qml.Z(1) + 2 * qml.change_op_basis(qml.S(0), qml.X(0)),
     "projector": qml.Projector([1, 0], [0, 1]),
     "spin": qml.spin.transverse_ising("chain", [3]),
     "labels like the work wires": qml.X("qw.0") + qml.Z("qw.1"),
