@@ -39,6 +39,11 @@ def is_torch_tracked(value: Tensor) -> bool:
     return interface(value) == "torch" and value.requires_grad
 
 
+def is_differentiated(value: Tensor) -> bool:
+    """Whether treating ``value`` as a constant would lose a derivative."""
+    return is_traced(value) or is_torch_tracked(value)
+
+
 def is_trainable(value: Tensor) -> bool:
     """Whether a derivative with respect to ``value`` is, or may later be, asked for."""
     return is_traced(value) or bool(getattr(value, "requires_grad", False))
@@ -52,6 +57,14 @@ def concrete(value: Tensor) -> np.ndarray | None:
     if interface(value) == "torch":
         return value.detach().cpu().resolve_conj().numpy()
     return np.asarray(getval(value))
+
+
+def detached(value: Tensor) -> Tensor:
+    """``value`` without its derivative, as a plain array wherever that is possible."""
+    if interface(value) in ("numpy", "scipy"):
+        return value
+    array = concrete(value)
+    return qml.math.detach(value) if array is None else array
 
 
 def as_float64(value: Tensor) -> Tensor:

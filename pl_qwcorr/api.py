@@ -4,7 +4,7 @@ import math
 from dataclasses import fields
 from typing import Any
 
-from pl_qwcorr._arrays import as_float64, is_torch_tracked, is_traced, is_trainable, real_number
+from pl_qwcorr._arrays import as_float64, is_differentiated, is_trainable, real_number
 from pl_qwcorr._value import round_up
 from pl_qwcorr._wires import exact_wires, spare_wires
 from pl_qwcorr.encodings.base import Encoding
@@ -25,7 +25,7 @@ from pl_qwcorr.tuning.search import tuned_schedule
 
 
 def _constant(name: str, value: Any) -> float:
-    if is_traced(value) or is_torch_tracked(value):
+    if is_differentiated(value):
         raise TypeError(
             f"a plan or schedule stores {name} as a constant, so its gradient would be lost. Use "
             "qw.evolve(H, time), which is differentiable in time, or detach it"
@@ -153,8 +153,7 @@ def evolve(
     """
     value, checked = real_number("time", time), parse(options)
     fixed_weights = checked.method == "qsp" or checked.tuned
-    differentiated = is_traced(time) or is_torch_tracked(time)
-    if differentiated and fixed_weights:
+    if is_differentiated(time) and fixed_weights:
         raise TypeError(
             "the derivative in time flows through analytic weights, which method='qsp' and "
             "tuned=True do not use; leave that option out, or detach the time"

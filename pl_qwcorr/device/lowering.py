@@ -49,7 +49,7 @@ def _exposed(ops: Sequence[Operator]) -> Iterator[Operator]:
     for op in ops:
         if isinstance(op, qml.ops.Conditional):
             yield from (qml.ops.Conditional(op.meas_val, part) for part in _exposed([op.base]))
-        elif _unwrapped(op) is None and any(True for _ in evolutions_in(op)):
+        elif _unwrapped(op) is None and any(evolutions_in(op)) and op.has_decomposition:
             yield from _exposed(op.decomposition())
         else:
             yield op
@@ -129,8 +129,8 @@ def lower_evolutions(tape: QuantumScript, monitor: FailureMonitor) -> tuple[list
             if len(tape.wires) > MAX_MATRIX_WIRES and any(isinstance(o, Template) for o in ops):
                 raise DeviceError(
                     f"qwcorr.qubit is fast for whole evolutions only, and would run these "
-                    f"{len(tape.wires)} wires gate by gate. Parameter-shift splits an evolution "
-                    "with trainable weights into gates: use diff_method='backprop' without shots"
+                    f"{len(tape.wires)} wires gate by gate. Use qw.Evolution, and no transform "
+                    "that decomposes it"
                 )
             return [tape], lambda results: results[0]
         work = set().union(*registers)

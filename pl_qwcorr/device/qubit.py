@@ -6,16 +6,29 @@ from typing import Any
 
 import pennylane as qml
 from pennylane.devices import DefaultQubit, ExecutionConfig
-from pennylane.devices.preprocess import decompose, validate_device_wires
+from pennylane.devices.preprocess import decompose, no_sampling, validate_device_wires
 from pennylane.tape import QuantumScript
 
+from pl_qwcorr._arrays import is_trainable
 from pl_qwcorr.device.block import FailureMonitor
 from pl_qwcorr.device.lowering import FLAG, lower_evolutions
+from pl_qwcorr.device.shots import sample_beside_exact
+from pl_qwcorr.device.sparse_expectation import differentiate_sparse_observables
+from pl_qwcorr.templates.evolution import evolutions_in
 
 
-def _as_backprop(config: ExecutionConfig | None) -> ExecutionConfig | None:
-    """The adjoint method needs unitary gates. The block's own backward pass is its analogue."""
-    if config is None or config.gradient_method != "adjoint":
+def _trains_evolution(config: ExecutionConfig | None, circuit: QuantumScript | None) -> bool:
+    """Whether a named method would differentiate an evolution's weights or time."""
+    if config is None or circuit is None or not isinstance(config.gradient_method, str):
+        return False
+    return any(is_trainable(data) for op in evolutions_in(circuit.operations) for data in op.data)
+
+
+def _as_backprop(config: Any, circuit: QuantumScript | None) -> Any:
+    """The block's own backward pass stands in for the methods that need gates."""
+    if not _trains_evolution(config, circuit) and (
+        config is None or config.gradient_method != "adjoint"
+    ):
         return config
     return replace(
         config,
@@ -59,25 +72,30 @@ class QwcorrQubit(DefaultQubit):
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> bool:
-        config = _as_backprop(execution_config)
-        if config is not None and config.gradient_method == "best":
-            config = replace(config, gradient_method="backprop")
-        return super().supports_derivatives(config, circuit)
+        if execution_config is None or _trains_evolution(execution_config, circuit):
+            return True
+        exact = circuit is None or not circuit.shots
+        return exact and execution_config.gradient_method in ("best", "backprop", "adjoint")
 
     def setup_execution_config(
         self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> ExecutionConfig:
-        return super().setup_execution_config(_as_backprop(config), circuit)
+        return super().setup_execution_config(_as_backprop(config, circuit), circuit)
 
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None
     ) -> qml.CompilePipeline:
         pipeline = qml.CompilePipeline()
+        backprop = execution_config is not None and execution_config.gradient_method == "backprop"
+        if backprop:
+            pipeline.add_transform(sample_beside_exact)
         for step in super().preprocess_transforms(execution_config):
             if step.tape_transform is decompose.tape_transform:
                 pipeline.add_transform(lower_evolutions, self._monitor)
             if step.tape_transform is validate_device_wires.tape_transform:
                 pipeline.add_transform(_validate_wires, self.wires, self.name)
-            else:
+            elif step.tape_transform is not no_sampling.tape_transform:
                 pipeline.append(step)
+        if backprop:
+            pipeline.add_transform(differentiate_sparse_observables)
         return pipeline

@@ -16,11 +16,12 @@ from pl_qwcorr.encodings.pauli import NotPauliError, PauliEncoding, operator_wir
 from pl_qwcorr.encodings.unitary import NotUnitaryError, UnitaryEncoding
 
 
-def _sparse_matrix(op: Operator, wires: qml.wires.Wires) -> Any:
+def operator_matrix(op: Operator, wires: qml.wires.Wires) -> Any:
+    """``op`` as a sparse matrix on ``wires``. No factor is dense on more than its own wires."""
     if isinstance(op, qml.ops.SProd):
-        return concrete(op.scalar) * _sparse_matrix(op.base, wires)
+        return concrete(op.scalar) * operator_matrix(op.base, wires)
     if isinstance(op, qml.ops.Sum | qml.ops.Prod):
-        total, *others = (_sparse_matrix(operand, wires) for operand in op.operands)
+        total, *others = (operator_matrix(operand, wires) for operand in op.operands)
         for other in others:
             total = total + other if isinstance(op, qml.ops.Sum) else total @ other
         return total
@@ -46,7 +47,7 @@ def _operator_encoding(H: Operator, wires: Any, method: str, unary: bool) -> Enc
             "UnitaryEncoding or OracleEncoding"
         )
     tracked = refuse_gradients(H.data)
-    encoding = MatrixEncoding(_sparse_matrix(H, wires), wires)
+    encoding = MatrixEncoding(operator_matrix(H, wires), wires)
     encoding._tracked = tracked
     return encoding
 

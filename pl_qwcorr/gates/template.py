@@ -122,6 +122,14 @@ class Template(Operation):
             return twin
         return self._inverse()
 
+    def pow(self, z: float) -> list[Operator]:
+        if z != round(z):
+            raise ValueError(
+                f"{self.name} has whole powers only, got {z}; for part of an evolution, plan a "
+                "shorter time"
+            )
+        return Operation.pow(self._inverse() if z < 0 else self, abs(round(z)))
+
     def _with_controls(self, controls: Register) -> Self:
         count = self.hyperparameters["controls"] + len(controls)
         settings = {**self.hyperparameters, "controls": count}

@@ -121,7 +121,7 @@ class Evolution(Planned):
         return ops if self._phase is None else [*ops, *phase(self._phase, controls, wires[0])]
 
     def pow(self, z: float) -> list[Operator]:
-        if self.plan.shape.heralded and z > 1:
+        if self.plan.shape.heralded and abs(z) > 1:
             raise ValueError(HERALDED_REUSE)
         return super().pow(z)
 

@@ -132,3 +132,15 @@ def test_a_plan_prints_as_a_summary():
     plan = qw.plan(H, 1.0, 1e-8)
     assert len(repr(plan).splitlines()) < 15 and f"{plan.queries}" in plan._repr_html_()
     assert plan.schedule == qw.schedule(1.5, 1e-8) and plan.error == plan.schedule.error
+
+
+@pytest.mark.parametrize("device", ["lightning.qubit", "qwcorr.qubit"])
+def test_whole_powers_of_either_sign(device):
+    hamiltonian = random_pauli_sum(3)
+    plan = qw.plan(hamiltonian, 0.4, 1e-8)
+    op = qw.Evolution(plan)
+    for power in -2, 2.0:
+        expected = np.linalg.matrix_power(exact(hamiltonian, plan), int(power))
+        assert distance(block(qml.pow(op, power), plan.wires, device), expected) <= 4e-8
+    with pytest.raises((ValueError, qml.exceptions.DeviceError), match="whole powers"):
+        block(qml.pow(op, 0.5), plan.wires, device)

@@ -1,0 +1,59 @@
+"""Expectation values of sparse observables, whose derivative default.qubit would drop."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+from pennylane.measurements import ExpectationMP, StateMeasurement
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
+from scipy import sparse
+
+from pl_qwcorr._arrays import Tensor, digest, is_differentiated
+from pl_qwcorr.device.autodiff import apply_series
+from pl_qwcorr.device.recurrence import Recurrence
+from pl_qwcorr.encodings.choose import operator_matrix
+
+
+class SparseExpectation(StateMeasurement):
+    """<psi| A |psi>, with A |psi> taken as a Chebyshev series of degree 1."""
+
+    def __init__(self, observable: Operator):
+        if any(map(is_differentiated, observable.data)):
+            raise DeviceError(
+                "the coefficients beside a SparseHamiltonian cannot be differentiated; measure "
+                "each term alone, and combine the results"
+            )
+        super().__init__(wires=observable.wires)
+        self._matrix = sparse.csr_array(operator_matrix(observable, observable.wires) * 1.0)
+
+    @property
+    def hash(self) -> int:
+        matrix = self._matrix
+        return hash((self.wires, digest(matrix.data, matrix.indices, matrix.indptr)))
+
+    def process_state(self, state: Tensor, wire_order: Wires) -> Tensor:
+        batch, own = tuple(state.shape[:-1]), wire_order.indices(self.wires)
+        axes = [1 + axis for axis in dict.fromkeys([*own, *range(len(wire_order))])] + [0]
+        moved = qml.math.transpose(state.reshape((-1,) + (2,) * len(wire_order)), axes)
+        vectors = qml.math.cast(moved, complex).reshape((self._matrix.shape[0], -1))
+        recurrence = Recurrence(self._matrix.copy(), abs(self._matrix).sum(axis=1).max())
+        line = np.array([recurrence.centre, recurrence.radius], complex)
+        products = qml.math.real(qml.math.conj(vectors) * apply_series(recurrence, line, vectors))
+        return qml.math.sum(products.reshape((-1, *batch)), axis=0)
+
+
+@qml.transform
+def differentiate_sparse_observables(tape: QuantumScript) -> tuple[list, Callable]:
+    def replaced(measurement: Any) -> Any:
+        exact = isinstance(measurement, ExpectationMP) and not tape.shots
+        if exact and any(map(sparse.issparse, getattr(measurement.obs, "data", ()))):
+            return SparseExpectation(measurement.obs)
+        return measurement
+
+    with qml.QueuingManager.stop_recording():
+        measurements = list(map(replaced, tape.measurements))
+    return [tape.copy(measurements=measurements)], lambda results: results[0]

@@ -1,0 +1,118 @@
+"""A trainable evolution stays whole on qwcorr.qubit, whatever is measured and however."""
+
+import numpy as np
+import pennylane as qml
+import pytest
+from helpers import central_difference, random_matrix, random_pauli_sum
+from pennylane import numpy as pnp
+from pennylane.exceptions import DeviceError
+from scipy import sparse
+from scipy.linalg import expm
+
+import pl_qwcorr as qw
+
+pytestmark = pytest.mark.filterwarnings("ignore:An evolution fails")
+
+H = random_pauli_sum(1)
+HERALDED = qw.plan(H, 2.0, segments=(1,), cutoffs=(1, 2), amplify="none", work_wires=range(2, 20))
+V, A = HERALDED.weights[0], 0.9 * HERALDED.weights[1]
+INTERFACES = ["autograd", "jax", "jax.jit", "torch"]
+
+
+def gradient(interface, function, vector):
+    if interface == "autograd":
+        return qml.grad(function)(pnp.array(vector))
+    module = pytest.importorskip(interface.split(".")[0])
+    if interface == "torch":
+        return module.autograd.functional.jacobian(function, module.tensor(vector)).numpy()
+    derivative = module.grad(function)
+    return np.asarray((module.jit(derivative) if "jit" in interface else derivative)(vector))
+
+
+def qnode(measure, **arguments):
+    @qml.qnode(qml.device("qwcorr.qubit", seed=0), **arguments)
+    def circuit(a):
+        qml.RY(0.7, 1)
+        qw.Evolution(HERALDED, (V, a))
+        return measure()
+
+    return circuit
+
+
+def z():
+    return qml.expval(qml.Z(0))
+
+
+@pytest.mark.parametrize("method", ["parameter-shift", "finite-diff", "adjoint"])
+def test_every_method_gives_the_conditioned_value_and_its_derivative(method):
+    circuit, plain = qnode(z, diff_method=method), qnode(z, diff_method=None)
+    assert circuit(pnp.array(A)) == pytest.approx(plain(A), abs=1e-12)
+    assert np.abs(qml.grad(circuit)(pnp.array(A)) - central_difference(plain, A)).max() < 1e-7
+
+
+@pytest.mark.parametrize("interface", INTERFACES)
+@pytest.mark.parametrize("shots", [500, (200, 300)])
+def test_with_shots_the_derivative_is_exact(interface, shots):
+    def measure():
+        return qml.var(qml.X(1)), qml.probs([0]), qml.expval(HERALDED.success())
+
+    def total(results):
+        return results[0] + results[1][0] + 2 * results[2]
+
+    sampled, exact = qnode(measure, shots=shots), qnode(measure)
+    actual = gradient(interface, lambda a: total(sampled(a) if shots == 500 else sampled(a)[1]), A)
+    assert np.abs(actual - central_difference(lambda a: total(exact(a)), A)).max() < 1e-7
+
+
+def test_with_shots_the_value_is_sampled_even_while_differentiating():
+    _, value = qml.GradientDescentOptimizer().step_and_cost(qnode(z, shots=10), pnp.array(A))
+    assert 5 * value == pytest.approx(round(5 * float(value)), abs=1e-12)
+
+
+def test_trained_weights_are_sampled_without_work_wires():
+    chain = qml.spin.heisenberg("chain", [14])
+
+    @qml.qnode(qml.device("qwcorr.qubit", wires=14), shots=50)
+    def circuit(time):
+        qml.X(3)
+        qw.evolve(chain, time)
+        return qml.sample()
+
+    assert (circuit(pnp.array(1.0)).sum(axis=1) == 1).all()  # the magnetisation is conserved
+    with pytest.raises(DeviceError, match="no derivative"):
+        qml.grad(lambda time: circuit(time)[0, 0] * 1.0)(pnp.array(1.0))
+
+
+def test_shots_with_a_mid_circuit_measurement():
+    @qml.qnode(qml.device("qwcorr.qubit"), shots=20)
+    def circuit(time):
+        qml.Hadamard(1)
+        qml.cond(qml.measure(1), qw.evolve)(qml.X(0), time, 1e-9)
+        return qml.expval(qml.Z(0))  # (1 + cos(2t)) / 2
+
+    assert qml.grad(circuit)(pnp.array(0.4)) == pytest.approx(-np.sin(0.8), abs=1e-7)
+
+
+@pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
+@pytest.mark.parametrize("in_a_sum", [False, True])
+def test_a_sparse_observable_keeps_its_derivative(interface, in_a_sum):
+    observable = qml.SparseHamiltonian(sparse.csr_matrix(random_matrix(0)), [2, 0])
+    matrix = qml.math.expand_matrix(random_matrix(0), [2, 0], range(3))
+    if in_a_sum:
+        observable, matrix = observable + qml.X(1), matrix + qml.X(1).matrix(range(3))
+    hamiltonian, states = random_pauli_sum(2, 3, 6), np.eye(8)[[1, 6]]
+
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def circuit(time):
+        qml.StatePrep(states, range(3))
+        qw.evolve(hamiltonian, time[0], 1e-10)
+        return qml.expval(observable)
+
+    def reference(time):
+        evolved = expm(-1j * time[0] * qml.matrix(hamiltonian, range(3))) @ states.T
+        return np.diag(evolved.conj().T @ matrix @ evolved).real
+
+    time = np.array([0.8])
+    assert np.abs(circuit(time) - reference(time)).max() < 1e-9
+    expected = central_difference(lambda t: reference(t)[1], time)
+    assert np.abs(gradient(interface, lambda t: circuit(t)[1], time) - expected).max() < 1e-7
