@@ -63,24 +63,42 @@ defvjp(_autograd, partial(_autograd_pullback, 0), partial(_autograd_pullback, 1)
 
 @cache
 def _jax() -> Any:
+    """A bilinear primitive, so that forward mode works as well as reverse mode."""
     import jax
+    from jax.extend.core import Primitive
+    from jax.interpreters import ad, batching, mlir
 
-    @partial(jax.custom_vjp, nondiff_argnums=(0,))
-    def apply(function: _Map, first: Tensor, second: Tensor) -> Tensor:
-        dtype = jax.numpy.result_type(complex)
+    primitive = Primitive("qwcorr_recurrence")
+
+    def apply(function: _Map, *inputs: Tensor) -> Tensor:
+        arrays = (jax.numpy.asarray(array, complex) for array in inputs)
+        return primitive.bind(*arrays, function=function)
+
+    def abstract(first: Any, second: Any, *, function: _Map) -> Any:
         shape = second.shape if function.count is None else (function.count,)
+        return jax.core.ShapedArray(shape, second.dtype)
+
+    def call(*inputs: Tensor, function: _Map) -> Tensor:
+        result = abstract(*inputs, function=function)
         return jax.pure_callback(
-            lambda *inputs: function(*inputs).astype(dtype),
-            jax.ShapeDtypeStruct(shape, dtype),
-            first,
-            second,
-            vmap_method="sequential",
+            lambda *arrays: function(*arrays).astype(result.dtype), result, *inputs
         )
 
-    def backward(function: _Map, inputs: tuple, cotangent: Tensor) -> tuple:
-        return tuple(apply(*function.pullback(i, inputs, cotangent)) for i in (0, 1))
+    def transpose(argument: int, cotangent: Tensor, *inputs: Any, function: _Map) -> Tensor:
+        known = [array.aval if ad.is_undefined_primal(array) else array for array in inputs]
+        return apply(*function.pullback(argument, known, cotangent))
 
-    apply.defvjp(lambda function, *inputs: (apply(function, *inputs), inputs), backward)
+    def one_by_one(inputs: Sequence, axes: Sequence, function: _Map) -> tuple:
+        pairs = list(zip(inputs, axes, strict=True))
+        size = next(array.shape[axis] for array, axis in pairs if axis is not None)
+        stacked = [batching.bdim_at_front(array, axis, size) for array, axis in pairs]
+        return jax.lax.map(lambda arrays: apply(function, *arrays), stacked), 0
+
+    primitive.def_abstract_eval(abstract)
+    primitive.def_impl(call)
+    mlir.register_lowering(primitive, mlir.lower_fun(call, multiple_results=False))
+    ad.defbilinear(primitive, partial(transpose, 0), partial(transpose, 1))
+    batching.primitive_batchers[primitive] = one_by_one
     return apply
 
 

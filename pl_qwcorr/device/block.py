@@ -111,6 +111,12 @@ def _apply(op: SuccessBlock, state: Tensor, is_state_batched: bool = False, **_:
                 "with these weights the evolution never succeeds, so nothing can be conditioned "
                 "on success; measure plan.success() instead"
             )
+        if settings["branched"] and kept is not None and kept.min() < 1 - FAILURE_THRESHOLD:
+            raise qml.exceptions.DeviceError(
+                f"an evolution fails with probability {1 - kept.min():.3g}, and conditioning on "
+                "its success needs all outcomes of the mid-circuit measurements at once; give the "
+                "QNode mcm_method='deferred'"
+            )
         new, after = new * (before / after) ** 0.5, before
     if flagged:
         anywhere = np.zeros((*new.shape[:-1], 1), complex)

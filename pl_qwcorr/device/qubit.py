@@ -4,29 +4,38 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 from pennylane.devices import DefaultQubit, ExecutionConfig
 from pennylane.devices.preprocess import decompose, no_sampling, validate_device_wires
 from pennylane.tape import QuantumScript
 
-from pl_qwcorr._arrays import is_trainable
-from pl_qwcorr.device.block import FailureMonitor
-from pl_qwcorr.device.lowering import FLAG, lower_evolutions
+from pl_qwcorr._arrays import detached, is_trainable
+from pl_qwcorr.device.block import FAILURE_THRESHOLD, FailureMonitor
+from pl_qwcorr.device.lowering import lower_evolutions
 from pl_qwcorr.device.shots import sample_beside_exact
 from pl_qwcorr.device.sparse_expectation import differentiate_sparse_observables
-from pl_qwcorr.templates.evolution import evolutions_in
+from pl_qwcorr.device.success import FLAG
+from pl_qwcorr.templates.evolution import Evolution, evolutions_in
 
 
-def _trains_evolution(config: ExecutionConfig | None, circuit: QuantumScript | None) -> bool:
-    """Whether a named method would differentiate an evolution's weights or time."""
+def _defies_shift_rules(op: Evolution) -> bool:
+    """Shift rules would split a trainable evolution, and fail for a ratio of probabilities."""
+    if any(map(is_trainable, op.data)):
+        return True
+    certified = all(map(np.array_equal, map(detached, op.weights), op.plan.weights))
+    return not certified or op.plan.success_probability < 1 - FAILURE_THRESHOLD
+
+
+def _needs_backprop(config: ExecutionConfig | None, circuit: QuantumScript | None) -> bool:
     if config is None or circuit is None or not isinstance(config.gradient_method, str):
         return False
-    return any(is_trainable(data) for op in evolutions_in(circuit.operations) for data in op.data)
+    return any(map(_defies_shift_rules, evolutions_in(circuit.operations)))
 
 
 def _as_backprop(config: Any, circuit: QuantumScript | None) -> Any:
     """The block's own backward pass stands in for the methods that need gates."""
-    if not _trains_evolution(config, circuit) and (
+    if not _needs_backprop(config, circuit) and (
         config is None or config.gradient_method != "adjoint"
     ):
         return config
@@ -72,7 +81,7 @@ class QwcorrQubit(DefaultQubit):
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> bool:
-        if execution_config is None or _trains_evolution(execution_config, circuit):
+        if execution_config is None or _needs_backprop(execution_config, circuit):
             return True
         exact = circuit is None or not circuit.shots
         return exact and execution_config.gradient_method in ("best", "backprop", "adjoint")
@@ -91,7 +100,7 @@ class QwcorrQubit(DefaultQubit):
             pipeline.add_transform(sample_beside_exact)
         for step in super().preprocess_transforms(execution_config):
             if step.tape_transform is decompose.tape_transform:
-                pipeline.add_transform(lower_evolutions, self._monitor)
+                pipeline.add_transform(lower_evolutions, self._monitor, self.wires)
             if step.tape_transform is validate_device_wires.tape_transform:
                 pipeline.add_transform(_validate_wires, self.wires, self.name)
             elif step.tape_transform is not no_sampling.tape_transform:

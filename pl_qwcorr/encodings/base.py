@@ -80,13 +80,16 @@ class Encoding(Value, ABC):
     @abstractmethod
     def _build_matrix(self) -> sparse.csr_array: ...
 
-    def matrix(self) -> sparse.csr_array:
-        """H - shift as a sparse matrix on ``wires``."""
+    def _require_matrix(self) -> None:
         if len(self.wires) > MAX_MATRIX_WIRES:
             raise ValueError(
                 f"H acts on {len(self.wires)} wires, and a matrix is built for at most "
                 f"{MAX_MATRIX_WIRES}; plan.resources() counts the circuit at any size"
             )
+
+    def matrix(self) -> sparse.csr_array:
+        """H - shift as a sparse matrix on ``wires``."""
+        self._require_matrix()
         return self._build_matrix()
 
     def _norm_at_least(self) -> float:

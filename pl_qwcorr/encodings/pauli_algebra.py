@@ -24,6 +24,8 @@ Word = tuple[tuple[int, str], ...]
 def _expand(op: Operator) -> PauliSentence:
     """Unlike ``qml.pauli_decompose``, this drops no coefficient above rounding."""
     matrix = np.asarray(concrete(qml.matrix(op, wire_order=op.wires)), complex)
+    if len(matrix) != 2 ** len(op.wires):
+        raise ValueError(f"H must act on qubits, but {op.name} does not; pass its matrix instead")
     require_finite(matrix)
     labels = np.arange(len(matrix))
     table = walsh_transform(matrix[labels[:, None], labels[:, None] ^ labels])  # [z, x]
@@ -48,7 +50,7 @@ def sentence_of(op: Operator) -> PauliSentence | None:
     """``op`` as a Pauli sum, or None if it holds a matrix too large to expand."""
     if op.pauli_rep is not None and not _changes_basis(op):
         # Complex copies, since sentences are added in place.
-        return PauliSentence({w: np.add(concrete(c), 0j) for w, c in op.pauli_rep.items()})
+        return PauliSentence({w: np.asarray(concrete(c)) + 0j for w, c in op.pauli_rep.items()})
     if isinstance(op, qml.ops.SProd):
         base = sentence_of(op.base)
         return None if base is None else base * concrete(op.scalar)

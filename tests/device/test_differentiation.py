@@ -69,6 +69,24 @@ def test_with_shots_the_value_is_sampled_even_while_differentiating():
     assert 5 * value == pytest.approx(round(5 * float(value)), abs=1e-12)
 
 
+@pytest.mark.parametrize("shots", [None, 100])
+def test_a_gate_before_a_controlled_heralded_evolution(shots):
+    plan = qw.plan(H, 5.0, 1e-9, amplify="none")
+
+    @qml.qnode(qml.device("qwcorr.qubit"), diff_method="parameter-shift", shots=shots)
+    def circuit(x):
+        qml.RY(x[0], "c")
+        qml.ctrl(qw.Evolution(plan), "c")
+        return qml.expval(qml.Z("c"))
+
+    def conditioned(x):
+        odds = (np.tan(x[0] / 2) / plan.scale) ** 2
+        return (1 - odds) / (1 + odds)
+
+    x = np.array([0.7])
+    assert qml.grad(circuit)(pnp.array(x)) == pytest.approx(central_difference(conditioned, x))
+
+
 def test_trained_weights_are_sampled_without_work_wires():
     chain = qml.spin.heisenberg("chain", [14])
 
@@ -116,3 +134,17 @@ def test_a_sparse_observable_keeps_its_derivative(interface, in_a_sum):
     assert np.abs(circuit(time) - reference(time)).max() < 1e-9
     expected = central_difference(lambda t: reference(t)[1], time)
     assert np.abs(gradient(interface, lambda t: circuit(t)[1], time) - expected).max() < 1e-7
+
+
+def test_forward_mode_and_hessians_in_jax():
+    jax = pytest.importorskip("jax")
+
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def circuit(x):
+        qml.RY(x[0], 0)
+        qw.evolve(qml.Y(0), x[1], 1e-11)
+        return qml.expval(qml.Z(0))  # cos(x_0 + 2 x_1)
+
+    x, slope = jax.numpy.array([0.2, 0.3]), np.array([1, 2])
+    assert np.abs(jax.jacfwd(circuit)(x) + np.sin(0.8) * slope).max() < 1e-9
+    assert np.abs(jax.hessian(circuit)(x) + np.cos(0.8) * np.outer(slope, slope)).max() < 1e-7

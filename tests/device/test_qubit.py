@@ -68,7 +68,7 @@ def test_success_gives_the_gate_level_values_without_a_warning():
             whole @ qml.X(0),
             POOR.success() @ (qml.X("c") + 2 * qml.Z(1)),
         ]
-        observables.append(0.5 * POOR.success() + POOR.success() @ qml.Y(0))
+        observables += [0.5 * POOR.success() + POOR.success() @ qml.Y(0), 1 - POOR.success()]
         return [qml.expval(o) for o in observables] + [qml.var(POOR.success() @ qml.Z(0))]
 
     with warnings.catch_warnings():
@@ -125,10 +125,48 @@ def test_other_uses_of_work_wires_are_refused(use):
         fast(lambda: (qw.Evolution(GOOD), use(GOOD.work_wires[0]))[1])()
 
 
+@pytest.mark.parametrize("shots", [None, 100])
+def test_success_is_refused_after_a_postselection_but_not_before(shots):
+    def circuit(late=False):
+        qml.Hadamard(0)
+        qml.measure(0, postselect=1)
+        qw.Evolution(POOR)
+        if late:
+            qml.measure(1, postselect=0)
+        return qml.expval(POOR.success())
+
+    expected = qml.QNode(circuit, qml.device("default.qubit"))()
+    assert fast(circuit, shots)() == pytest.approx(expected, abs=0.3 if shots else 1e-11)
+    with pytest.raises(DeviceError, match="postselection follows"):
+        fast(circuit, shots)(late=True)
+
+
+@pytest.mark.filterwarnings("ignore:An evolution fails")
+def test_conditioning_reweighs_the_outcomes_of_a_measurement():
+    def circuit():
+        qml.Hadamard(2)
+        qml.cond(qml.measure(2), qw.Evolution)(POOR)
+        return qml.expval(qml.Z(2))
+
+    success = np.linalg.norm(block(qw.Evolution(POOR), POOR.wires)[:, 0]) ** 2
+    assert fast(circuit)() == pytest.approx((1 - success) / (1 + success), abs=1e-11)
+    with pytest.raises(DeviceError, match="mcm_method='deferred'"):
+        fast(circuit, 50)()
+
+
+def test_what_cannot_fit_is_refused_before_any_state_is_made():
+    with pytest.raises(ValueError, match="at most 28"):
+        fast(lambda: (qw.evolve(qw.RingHopping(40), 1.0), qml.expval(qml.Z(0)))[1])()
+    plan = qw.plan(qml.spin.heisenberg("chain", [16]), 2.0)
+    with pytest.raises(DeviceError, match="plan.wires alone"):
+        fast(lambda: (qw.Evolution(plan), qml.state())[1], wires=plan.wires + plan.work_wires)()
+
+
 def test_heralded_reuse_is_refused_on_a_tape_too():
     op = qw.evolve(H, 1.0, amplify="none")
-    with pytest.raises(ValueError, match="own work_wires"):
-        qml.execute([qml.tape.QuantumScript([op, op], [qml.state()])], qml.device("qwcorr.qubit"))
+    for ops in [op, op], [qml.pow(op, 2)]:
+        with pytest.raises(ValueError, match="own work_wires"):
+            qml.execute([qml.tape.QuantumScript(ops, [qml.state()])], qml.device("qwcorr.qubit"))
 
 
 def test_a_gradient_under_jit():

@@ -47,7 +47,6 @@ OPERATORS = {
     + qml.X(2),
     "mixed": qml.Hadamard(2) + qml.Hermitian(1e-9 * random_matrix(2), [0, 1]) @ qml.Z(2),
     "gates with real and complex expansions": qml.SWAP([0, 1]) + qml.CNOT([1, 0]),
-    "a change of basis": qml.Z(1) + 2 * qml.change_op_basis(qml.S(0), qml.X(0)),
     "projector": qml.Projector([1, 0], [0, 1]),
     "spin": qml.spin.transverse_ising("chain", [3]),
     "labels like the work wires": qml.X("qw.0") + qml.Z("qw.1"),
@@ -59,6 +58,11 @@ OPERATORS = {
 @pytest.mark.parametrize("name", OPERATORS)
 def test_kinds_of_input(name):
     check_encoding(OPERATORS[name], qw.plan(OPERATORS[name], 1).encoding)
+
+
+def test_a_change_of_basis_follows_its_gates():
+    H = qml.Z(0) + 2 * qml.change_op_basis(qml.S(0), qml.X(0))  # S^dagger X S = -Y
+    check_encoding(qml.Z(0) - 2 * qml.Y(0), qw.plan(H, 1).encoding)
 
 
 def test_sums_of_unitaries():
