@@ -87,15 +87,20 @@ class Chain(Template):
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
         body, tail, repeats = (self.hyperparameters[key] for key in ("op", "then", "repeats"))
-        op = with_controls(body.build(self.data[: body.parameters], wires), controls)
-        last = op
+        ops = [
+            with_controls(op, controls) for op in body.build(self.data[: body.parameters], wires)
+        ]
+        last = ops
         if tail is not None:
-            last = with_controls(tail.build(self.data[body.parameters :], wires), controls)
+            last = [
+                with_controls(op, controls)
+                for op in tail.build(self.data[body.parameters :], wires)
+            ]
         checks = checks_in(repeats, tail is not None)
         counter = wires[len(wires) - checks.bit_length() :]
         success = {**ones(controls), **zeros([wires[i] for i in self.hyperparameters["checked"]])}
         return [
             *count_down_from(checks, counter, controls, wires),
-            Repeat([op, *increment(counter, success, wires)], checks),
-            last,
+            Repeat([*ops, *increment(counter, success, wires)], checks),
+            *last,
         ]

@@ -58,14 +58,10 @@ class OAA(Template):
         return (2 * self.hyperparameters["steps"] + 1) * self.hyperparameters["op"].size
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
-        steps, op = (
-            self.hyperparameters["steps"],
-            self.hyperparameters["op"].build(self.data, wires),
-        )
-        if isinstance(op, Template):
-            op._nested = True
+        steps = self.hyperparameters["steps"]
+        ops = self.hyperparameters["op"].build(self.data, wires)
         # With the reflections switched off, each W^dagger cancels the W that follows it.
         reflect = negate({**ones(controls), **zeros(self.flag_wires)}, wires)
-        step = [*reflect, *inverse([op]), *reflect, op]
+        step = [*reflect, *inverse(ops), *reflect, *ops]
         sign = negate(ones(controls), wires) if steps % 2 else []
-        return [with_controls(op, controls), Repeat(step, steps), *sign]
+        return [*(with_controls(op, controls) for op in ops), Repeat(step, steps), *sign]

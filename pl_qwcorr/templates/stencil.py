@@ -8,9 +8,12 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from pl_qwcorr._arrays import Tensor
+from pl_qwcorr._arrays import Tensor, is_trainable
 from pl_qwcorr.gates.basic import Register
+from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.gates.template import Template
+
+_DEPENDABLE = {"RX", "RY", "RZ", "PhaseShift", "GlobalPhase", "PauliRot", "MultiRZ", "QubitUnitary"}
 
 
 def operand_wires(name: str, op: Any) -> Wires:
@@ -43,11 +46,32 @@ class Stencil:
     def __hash__(self) -> int:
         return hash(_hashable(self.structure))
 
-    def build(self, data: Sequence[Tensor], wires: Register) -> Operator:
+    def build(self, data: Sequence[Tensor], wires: Register) -> list[Operator]:
         op = qml.pytrees.unflatten(list(data), self.structure)
         op = op.map_wires({("slot", number): wire for number, wire in enumerate(wires)})
         # A mapped product keeps its old operands in the hyperparameters that the graph reads.
-        return qml.pytrees.unflatten(*qml.pytrees.flatten(op))
+        return _dependable(qml.pytrees.unflatten(*qml.pytrees.flatten(op)))
+
+
+def _dependable(op: Operator) -> list[Operator]:
+    """``op`` as gates whose adjoint-method gradients are right, also when they are inverted.
+
+    Those of ``Adjoint(PauliRot)``, or beside a constant ``Rot``, ``DiagonalQubitUnitary`` or
+    ``BlockEncode``, are silently wrong.
+    """
+    if isinstance(op, Template):
+        op._nested = True
+        return [op]
+    if isinstance(op, qml.ops.Adjoint):
+        return inverse(_dependable(op.base))
+    base = op.base if isinstance(op, qml.ops.Controlled) else op
+    if isinstance(base, Template) or not op.data or base.name in _DEPENDABLE:
+        return [op]
+    if op.has_decomposition:
+        return [gate for part in op.decomposition() for gate in _dependable(part)]
+    if op.name == "BlockEncode" and not is_trainable(op.data[0]):
+        return [qml.QubitUnitary(qml.matrix(op), op.wires)]
+    return [op]
 
 
 def _hashable(structure: Any) -> tuple:
