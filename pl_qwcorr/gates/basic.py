@@ -56,7 +56,9 @@ def negate(pattern: Pattern, spare: Register) -> list[Operator]:
     return [*basis, *flip(target, dict(others), spare), *basis[::-1]]
 
 
-def rotation(gate: type, angle: Tensor, target: Wire, controls: Register = ()) -> list[Operator]:
+def rotation(
+    gate: type, angle: Tensor, target: Wire, controls: Register = (), spare: Register = ()
+) -> list[Operator]:
     """``RY``, ``RZ`` or ``PhaseShift`` where all ``controls`` are 1."""
     if not controls:
         return [gate(angle, [target])]
@@ -65,8 +67,15 @@ def rotation(gate: type, angle: Tensor, target: Wire, controls: Register = ()) -
         return [single[gate](angle, [*controls, target])]
     # Written with flips, since some plugins cannot decompose a rotation with several controls.
     if gate is qml.PhaseShift:
-        return rotation(qml.RZ, angle, target, controls) + phase(angle / 2, controls, target)
-    match = flip(target, ones(controls))
+        rest = rotation(
+            gate,
+            angle / 2,
+            controls[-1],
+            controls[:-1],
+            [target, *(wire for wire in spare if wire != target)],
+        )
+        return rotation(qml.RZ, angle, target, controls, spare) + rest
+    match = flip(target, ones(controls), spare)
     return [gate(angle / 2, [target]), *match, gate(-angle / 2, [target]), *match]
 
 

@@ -1,5 +1,6 @@
 """Circuits that users supply, reduced once to constant gates that every device handles."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -7,12 +8,15 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_qwcorr._arrays import real_number
-from pl_qwcorr.gates.basic import Pattern, Register, flip, phase, rotation
+from pl_qwcorr.gates.basic import Pattern, Register, flip, negate, ones, phase, rotation
+from pl_qwcorr.gates.sequences import inverse
 
 _FLIPS = frozenset(["PauliX", "CNOT", "Toffoli", "MultiControlledX"])
 
 # Gates with several parameters are left out: a constant one can corrupt adjoint gradients.
 _KEPT = _FLIPS | {"PauliY", "PauliZ", "Hadamard", "S", "T", "RX", "RY", "RZ", "PhaseShift", "CZ"}
+
+_PHASES = {"S": math.pi / 2, "T": math.pi / 4}
 
 
 def standard_gates(ops: Iterable[Operator], wires: Register) -> Iterator[Operator]:
@@ -43,18 +47,33 @@ def placed(gates: Iterable[Operator], wires: Register) -> list[Operator]:
     return [gate.map_wires(wire_map) for gate in gates]
 
 
+def _controlled_gate(gate: Operator, controls: Register, spare: Register) -> list[Operator]:
+    """A controlled flip, sign or rotation, in a basis that needs no control."""
+    target, basis = gate.wires[-1], []
+    if gate.name in _FLIPS:
+        core = flip(target, {**ones(controls), **_controls_of(gate)}, spare)
+    elif gate.name == "PauliY":
+        basis, core = [qml.PhaseShift(-math.pi / 2, [target])], flip(target, ones(controls), spare)
+    elif gate.name in ("PauliZ", "CZ", "Hadamard"):
+        basis = [qml.RY(-math.pi / 4, [target])] * (gate.name == "Hadamard")
+        core = negate(ones([*controls, *gate.wires]), spare)
+    elif gate.name in _PHASES:
+        core = rotation(qml.PhaseShift, _PHASES[gate.name], target, controls, spare)
+    elif gate.name == "RX":
+        basis = [qml.Hadamard([target])]
+        core = rotation(qml.RZ, gate.data[0], target, controls, spare)
+    else:
+        core = rotation(type(gate), gate.data[0], target, controls, spare)
+    return [*basis, *core, *inverse(basis)]
+
+
 def controlled(gates: Iterable[Operator], pattern: Pattern, spare: Register) -> list[Operator]:
     """Standard gates, applied where ``pattern`` holds."""
     nots = [qml.X([wire]) for wire, value in pattern.items() if not value]
     controls = list(pattern)
     ops = []
     for gate in gates:
-        if gate.name in _FLIPS:
-            ops += flip(gate.wires[-1], {**dict.fromkeys(controls, 1), **_controls_of(gate)}, spare)
-        elif gate.name in ("RY", "RZ", "PhaseShift"):
-            ops += rotation(type(gate), gate.data[0], gate.wires[0], controls)
-        else:
-            ops.append(qml.ctrl(gate, controls))
+        ops += _controlled_gate(gate, controls, spare)
     return [*nots, *ops, *nots]
 
 

@@ -125,3 +125,15 @@ def test_a_plan_keeps_its_own_copy_of_the_matrix():
 def test_bad_input_names_its_cause(H, arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         qw.plan(H, **{"time": 1.0, **arguments})
+
+
+def test_every_standard_gate_as_a_term():
+    gates = [qml.Y(0), qml.Z(1), qml.H(1), qml.CZ([0, 1]), qml.S(0), qml.T(1), qml.RX(0.3, 0)]
+    terms = gates + [qml.adjoint(gate) for gate in gates[4:]]
+    coefficients = [0.1, -0.2, 0.3, 0.4, 0.5j, 0.6, -0.7, -0.5j, 0.6, -0.7]
+    check_encoding(qml.dot(coefficients, terms), qw.UnitaryEncoding(coefficients, terms))
+
+
+def test_a_qutrit_operator_is_refused():
+    with pytest.raises(ValueError, match="qubits"):
+        qw.plan(qml.GellMann(0, 1), 1)
