@@ -38,23 +38,26 @@ def compare(H: Any, time: float, epsilon: float = 1e-6, *, unary: bool = False) 
     """Queries, wires, certified error, success probability and gates of every method.
 
     No circuit is expanded. Each row also holds the ``options`` that give it, for :func:`plan`. For
-    a Pauli sum there are rows for ``qml.TrotterProduct(H, -time, **options)`` as well, where its
-    error can be computed or bounded.
+    a Pauli sum there are rows for ``qml.TrotterProduct(qml.simplify(H), -time, **options)`` as
+    well, where its error can be computed or bounded.
 
     >>> table = qw.compare(qml.spin.heisenberg("chain", [4]), time=2.0, epsilon=1e-6)
     >>> min(table, key=lambda row: row["queries"] or float("inf"))["method"]
     'qsp'
     """
     encoding, time = as_encoding(H, unary=unary), real_number("time", time)
-    counted = encoding._gates <= _COUNTED_STEP_GATES
+    encodings = {"taylor": as_encoding(H, method="taylor", unary=unary)}
     rows, notes, failures = [], [], []
     for name, options in _METHODS.items():
         try:
-            planned = plan(encoding, time, epsilon, **options)
+            planned = plan(
+                encodings.get(options.get("method", ""), encoding), time, epsilon, **options
+            )
         except ValueError as error:
             failures.append(error)
             notes.append(f"{name}: {error}")
             continue
+        counted = planned.encoding._gates <= _COUNTED_STEP_GATES
         resources = planned.resources() if counted else None
         rows.append(
             {
@@ -69,13 +72,17 @@ def compare(H: Any, time: float, epsilon: float = 1e-6, *, unary: bool = False) 
         )
     if not rows:
         raise failures[0]
-    if not counted:
+    if any(row["cnot"] is None for row in rows):
         notes.append("A walk step is too large to count quickly; use plan.resources() for gates.")
     if encoding.rounding:
         notes.append(f"The oracle's rounding adds up to {abs(time) * encoding.rounding:.3g} error.")
-    if isinstance(encoding, PauliEncoding) and encoding._terms:
+    if isinstance(encoding, PauliEncoding) and len(encoding._terms) == 1:
+        notes.append("H is one Pauli word, which a single qml.PauliRot evolves exactly.")
+    elif isinstance(encoding, PauliEncoding) and encoding._terms:
         for row in trotter_rows(encoding._terms, len(encoding.wires), time, epsilon):
             rows.append({"queries": None} | row)
             steps = row["options"]["n"]
-            notes.append(f"{row['method']}: n={steps:,}, error {row['error_is']} for this H.")
+            notes.append(
+                f"{row['method']}: n={steps:,}, error {row['error_is']} for qml.simplify(H)."
+            )
     return Table(_COLUMNS, rows, notes)

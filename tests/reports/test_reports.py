@@ -58,13 +58,13 @@ def test_specs_and_the_estimator():
 
 
 def test_every_row_of_a_comparison_can_be_reproduced():
-    ising = qml.spin.transverse_ising("chain", [3])
+    ising = qml.spin.transverse_ising("chain", [3]) + qml.X(1) - 0.5 * qml.Z(0) @ qml.Z(1)
     table = qw.compare(ising, 1.0, 1e-3)
     assert len(table) == 11 and "<table>" in table._repr_html_() and "qsp" in repr(table)
     for row in table:
         assert row["error"] <= 1e-3
         if row["queries"] is None:
-            product = qml.TrotterProduct(ising, -1.0, **row["options"])
+            product = qml.TrotterProduct(qml.simplify(ising), -1.0, **row["options"])
             error = distance(
                 qml.matrix(product, range(3)), exact(ising, qw.plan(ising, 1.0, wires=range(3)))
             )
@@ -75,6 +75,12 @@ def test_every_row_of_a_comparison_can_be_reproduced():
         else:
             plan = qw.plan(ising, 1.0, 1e-3, **row["options"])
             assert (plan.queries, plan.resources().cnot) == (row["queries"], row["cnot"])
+
+
+def test_a_comparison_encodes_a_sum_of_unitaries_as_each_method_does():
+    gates = qml.Hadamard(0) + qml.Z(0) @ qml.X(1) + qml.Y(1)
+    for row in qw.compare(gates, 1.0, 1e-3).rows[:9]:
+        assert qw.plan(gates, 1.0, 1e-3, **row["options"]).resources().cnot == row["cnot"]
 
 
 @pytest.mark.parametrize("seed", range(4))
