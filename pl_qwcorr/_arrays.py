@@ -113,8 +113,8 @@ def digest(*parts: Any) -> str:
     return state.hexdigest()
 
 
-def real_number(name: str, value: Any) -> float:
-    """``value`` as a finite float, or an error that names the argument."""
+def real_value(name: str, value: Any) -> float:
+    """The finite float that a possibly trainable ``value`` has now, or an error that names it."""
     array = concrete(value)
     if array is None:
         raise TypeError(
@@ -126,6 +126,16 @@ def real_number(name: str, value: Any) -> float:
     if not np.isfinite(array):
         raise ValueError(f"{name} must be finite, not NaN or infinity; got {array}")
     return float(array.real)
+
+
+def real_number(name: str, value: Any) -> float:
+    """:func:`real_value` for an argument that is kept as a constant."""
+    if is_differentiated(value):
+        raise TypeError(
+            f"{name} is kept as a constant, so its gradient would be lost; detach it. What is "
+            "differentiable are the weights, and the time in qw.evolve(H, time)"
+        )
+    return real_value(name, value)
 
 
 def integer(name: str, value: Any, low: int, high: float = np.inf) -> int:

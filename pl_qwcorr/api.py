@@ -4,7 +4,7 @@ import math
 from dataclasses import fields
 from typing import Any
 
-from pl_qwcorr._arrays import as_float64, is_differentiated, is_trainable, real_number
+from pl_qwcorr._arrays import as_float64, is_differentiated, is_trainable, real_number, real_value
 from pl_qwcorr._value import round_up
 from pl_qwcorr._wires import exact_wires, spare_wires
 from pl_qwcorr.encodings.base import Encoding
@@ -22,15 +22,6 @@ from pl_qwcorr.series.scheduler import (
 from pl_qwcorr.templates.evolution import Evolution
 from pl_qwcorr.templates.layout import work_wire_count
 from pl_qwcorr.tuning.search import tuned_schedule
-
-
-def _constant(name: str, value: Any) -> float:
-    if is_differentiated(value):
-        raise TypeError(
-            f"a plan or schedule stores {name} as a constant, so its gradient would be lost. Use "
-            "qw.evolve(H, time), which is differentiable in time, or detach it"
-        )
-    return real_number(name, value)
 
 
 def _schedule(tau: float, epsilon: float, options: Options) -> Schedule:
@@ -63,7 +54,7 @@ def schedule(tau: float, epsilon: float = 1e-6, **options: Any) -> Schedule:
     >>> s.segments, s.cutoffs, s.queries
     ((90,), (3, 36), 2538)
     """
-    return _schedule(checked_tau(_constant("tau", tau)), checked_epsilon(epsilon), parse(options))
+    return _schedule(checked_tau(tau), checked_epsilon(epsilon), parse(options))
 
 
 def _plan(encoding: Encoding, time: float, found: Schedule, wires: Any, work_wires: Any) -> Plan:
@@ -123,7 +114,7 @@ def plan(
       H         MatrixEncoding(1 wires, alpha=3)
       ...
     """
-    time, checked = _constant("time", time), parse(options)
+    time, checked = real_number("time", time), parse(options)
     encoding = as_encoding(H, wires, checked.method, unary)
     found = _schedule(*_budget(encoding, time, epsilon, checked), checked)
     return _plan(encoding, time, found, wires, work_wires)
@@ -151,7 +142,7 @@ def evolve(
     >>> round(float(qml.grad(circuit)(qml.numpy.array(np.pi / 4))), 6)
     -2.0
     """
-    value, checked = real_number("time", time), parse(options)
+    value, checked = real_value("time", time), parse(options)
     fixed_weights = checked.method == "qsp" or checked.tuned
     if is_differentiated(time) and fixed_weights:
         raise TypeError(

@@ -5,9 +5,57 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 
+from pl_qwcorr._arrays import Tensor, concrete
 from pl_qwcorr._wires import as_wires
 from pl_qwcorr.plans import Plan
+
+_MISMATCH = (
+    "results must be samples, counts, probabilities or a state of plan.wires + plan.work_wires; "
+    "pass wires= if others were measured"
+)
+
+
+def _require_success(successes: Any) -> None:
+    if successes is not None and not np.all(successes):
+        raise ValueError(
+            "no result has all work wires 0; take more shots, or use a shorter circuit"
+        )
+
+
+def _counts(results: Mapping, is_work: np.ndarray) -> dict[str, int]:
+    if not all(isinstance(key, str) and len(key) == len(is_work) for key in results):
+        raise ValueError(_MISMATCH)
+    kept: Counter = Counter()
+    for outcome, count in results.items():
+        bits = np.array(list(outcome))
+        if count and (bits[is_work] == "0").all():
+            kept["".join(bits[~is_work])] += int(count)
+    _require_success(kept.total())
+    return dict(kept)
+
+
+def _samples(samples: Tensor, is_work: np.ndarray) -> np.ndarray:
+    array = np.asarray(concrete(samples))
+    if array.shape[1:] != is_work.shape or not np.isin(array, (0, 1)).all():
+        raise ValueError(_MISMATCH)
+    kept = array[~array[:, is_work].any(axis=1)][:, ~is_work]
+    _require_success(len(kept))
+    return kept
+
+
+def _distribution(values: Tensor, is_work: np.ndarray) -> Tensor:
+    """Probabilities, or amplitudes if they are complex, along the last axis."""
+    zero = tuple(0 if work else slice(None) for work in is_work)
+    batch = tuple(values.shape[:-1])
+    kept = values.reshape(batch + (2,) * len(is_work))[(..., *zero)].reshape((*batch, -1))
+    if "complex" in str(values.dtype):
+        norm = qml.math.sum(qml.math.real(kept * qml.math.conj(kept)), axis=-1) ** 0.5
+    else:
+        norm = qml.math.sum(kept, axis=-1)
+    _require_success(concrete(norm))
+    return kept / qml.math.reshape(norm, (*batch, 1))
 
 
 def postselect(plan: Plan, results: Any, wires: Any = None) -> Any:
@@ -15,11 +63,13 @@ def postselect(plan: Plan, results: Any, wires: Any = None) -> Any:
 
     Args:
         plan: the plan that ran.
-        results: from ``qml.sample``, ``qml.counts`` or ``qml.probs`` on ``wires``.
+        results: from ``qml.sample``, ``qml.counts``, ``qml.probs`` or ``qml.state`` on ``wires``,
+            or a tuple of such results.
         wires: the measured wires in order; ``plan.wires + plan.work_wires`` by default.
 
     Returns:
-        Samples, counts or renormalised probabilities of the other wires.
+        Samples, counts, or renormalised probabilities or amplitudes of the other wires. The last
+        two stay differentiable.
 
     >>> plan = qw.plan(qml.X(0), 0.1, 1e-2, method="qsp")
     >>> plan.work_wires
@@ -31,34 +81,11 @@ def postselect(plan: Plan, results: Any, wires: Any = None) -> Any:
     if not wires.contains_wires(plan.work_wires):
         raise ValueError(f"every work wire must be measured: {list(plan.work_wires)}")
     is_work = np.array([wire in plan.work_wires for wire in wires])
-    mismatch = ValueError(
-        f"results must be samples, counts or probabilities of the wires {list(wires)}; "
-        "pass wires= if others were measured"
-    )
-    kept: Any
+    if isinstance(results, tuple):
+        return tuple(postselect(plan, part, wires) for part in results)
     if isinstance(results, Mapping):
-        counts: Counter = Counter()
-        for outcome, count in results.items():
-            if not isinstance(outcome, str) or len(outcome) != len(wires):
-                raise mismatch
-            bits = np.array(list(outcome))
-            if count and (bits[is_work] == "0").all():
-                counts["".join(bits[~is_work])] += int(count)
-        kept, successes = dict(counts), counts.total()
-    else:
-        array = np.asarray(results)
-        if array.shape == (2 ** len(wires),):
-            zero = tuple(0 if work else slice(None) for work in is_work)
-            kept = array.reshape((2,) * len(wires))[zero].ravel()
-            successes = kept.sum()
-            kept = kept / (successes or 1)
-        elif array.ndim == 2 and array.shape[1] == len(wires) and np.isin(array, (0, 1)).all():
-            kept = array[~array[:, is_work].any(axis=1)][:, ~is_work]
-            successes = len(kept)
-        else:
-            raise mismatch
-    if not successes:
-        raise ValueError(
-            "no result has all work wires 0; take more shots, or use a shorter circuit"
-        )
-    return kept
+        return _counts(results, is_work)
+    array = np.asarray(results) if isinstance(results, list) else results
+    if tuple(getattr(array, "shape", ()))[-1:] == (2 ** len(wires),):
+        return _distribution(array, is_work)
+    return _samples(array, is_work)

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pennylane as qml
+import pytest
 from scipy.linalg import expm
 
 import pl_qwcorr as qw
@@ -107,3 +108,17 @@ def central_difference(function, vector, step=1e-5):
     """The gradient of a scalar function of one vector."""
     steps = step * np.eye(len(vector))
     return np.array([function(vector + s) - function(vector - s) for s in steps]) / (2 * step)
+
+
+def gradient(interface, function, value):
+    """By "autograd", "jax", "jax.jit" or "torch"; the test is skipped if that is missing."""
+    if interface == "autograd":
+        return qml.grad(function)(qml.numpy.array(value))
+    library = pytest.importorskip(interface.split(".")[0])
+    if interface == "torch":
+        tensor = library.tensor(value, dtype=library.float64, requires_grad=True)
+        function(tensor).backward()
+        return tensor.grad.numpy()
+    derivative = library.grad(function)
+    derivative = library.jit(derivative) if interface == "jax.jit" else derivative
+    return np.asarray(derivative(library.numpy.array(value)))

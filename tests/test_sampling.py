@@ -1,7 +1,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import exact
+from helpers import central_difference, exact, gradient
 
 import pl_qwcorr as qw
 
@@ -37,3 +37,28 @@ def test_samples_counts_and_probabilities_condition_alike():
 def test_bad_input(results, wires, message):
     with pytest.raises(ValueError, match=message):
         qw.postselect(PLAN, results, wires)
+
+
+def run(measurement, angle, **arguments):
+    @qml.qnode(qml.device("default.qubit", wires=PLAN.wires + PLAN.work_wires), **arguments)
+    def circuit():
+        qml.RY(angle, 1)
+        qw.Evolution(PLAN)
+        return measurement()
+
+    return qw.postselect(PLAN, circuit())
+
+
+def test_states_batches_and_shot_vectors():
+    assert np.abs(run(qml.state, np.array([0, np.pi])) - exact(H, PLAN).T[:2]).max() <= 2e-4
+    assert [part.shape[1] for part in run(qml.sample, 0.0, shots=(20, 30))] == [2, 2]
+
+
+@pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
+def test_conditioned_probabilities_are_differentiable(interface):
+    def expected(angle):
+        return abs(exact(H, PLAN)[0, :2] @ [np.cos(angle[0] / 2), np.sin(angle[0] / 2)]) ** 2
+
+    angle = np.array([0.6])
+    slope = gradient(interface, lambda a: run(qml.probs, a[0])[0], angle)
+    assert np.abs(slope - central_difference(expected, angle)).max() <= 4e-4 < abs(slope[0])

@@ -1,5 +1,6 @@
 """A shape, its weights and their certified error: all that does not depend on H."""
 
+import warnings
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -7,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pennylane as qml
 
-from pl_qwcorr._arrays import Tensor, concrete, frozen, is_traced, like
+from pl_qwcorr._arrays import Tensor, concrete, frozen, is_torch_tracked, is_traced, like
 from pl_qwcorr._value import Summarized, round_up
 from pl_qwcorr.series import response as scalar
 from pl_qwcorr.series import weights as rules
@@ -162,6 +163,12 @@ class Schedule(Summarized):
             raise TypeError(
                 "with_weights stores constants, so a gradient cannot pass through it; use "
                 "qw.Evolution(plan, weights=...) or plan.loss(weights)"
+            )
+        if any(map(is_torch_tracked, vectors)):
+            warnings.warn(
+                "with_weights stores constants, so no gradient will reach these tensors; detach "
+                "them, or use qw.Evolution(plan, weights=...)",
+                stacklevel=2,
             )
         rules.within_limits(self.shape, values, rules.scale_of(self.shape, values))
         return replace(self, weights=values)

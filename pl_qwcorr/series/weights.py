@@ -102,8 +102,8 @@ def within_limit(name: str, method: str, weights: Tensor, norm: float) -> Tensor
         if not s <= LIMIT * norm:
             raise ValueError(
                 f"{name} has s = {s:.6g} (the sum of absolute weights over all powers), which is "
-                f"too large: the limit is {LIMIT * norm:.6g}. Use plan.project(weights) after "
-                "each training step, or more segments"
+                f"too large: the limit is {LIMIT * norm:.6g}. Apply plan.project(weights) "
+                "inside the cost function and after each training step, or use more segments"
             )
         return np.zeros((), values.dtype)
 

@@ -85,7 +85,7 @@ def tune(
     """The same circuit with weights trained to minimise the certified error.
 
     The result is deterministic, keeps every s within its limit, and is never worse than what was
-    given. A heralded plan's scale does not grow.
+    given, both judged on ``window``. A heralded plan's scale does not grow.
 
     Args:
         plan_or_schedule: what to train. The result has the same type.

@@ -3,7 +3,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import central_difference, random_matrix, random_pauli_sum
+from helpers import central_difference, gradient, random_matrix, random_pauli_sum
 from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 from scipy import sparse
@@ -17,16 +17,6 @@ H = random_pauli_sum(1)
 HERALDED = qw.plan(H, 2.0, segments=(1,), cutoffs=(1, 2), amplify="none", work_wires=range(2, 20))
 V, A = HERALDED.weights[0], 0.9 * HERALDED.weights[1]
 INTERFACES = ["autograd", "jax", "jax.jit", "torch"]
-
-
-def gradient(interface, function, vector):
-    if interface == "autograd":
-        return qml.grad(function)(pnp.array(vector))
-    module = pytest.importorskip(interface.split(".")[0])
-    if interface == "torch":
-        return module.autograd.functional.jacobian(function, module.tensor(vector)).numpy()
-    derivative = module.grad(function)
-    return np.asarray((module.jit(derivative) if "jit" in interface else derivative)(vector))
 
 
 def qnode(measure, **arguments):

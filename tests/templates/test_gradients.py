@@ -3,7 +3,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import central_difference, dense, graph, random_matrix
+from helpers import central_difference, dense, gradient, graph, random_matrix
 from pennylane import numpy as pnp
 from scipy.linalg import expm
 
@@ -132,17 +132,6 @@ def test_other_methods(options):
         )
 
 
-def gradient(interface, function, value):
-    if interface == "autograd":
-        return qml.grad(function)(pnp.array(value))
-    library = pytest.importorskip(interface)
-    if interface == "jax":
-        return np.asarray(library.grad(function)(library.numpy.array(value)))
-    tensor = library.tensor(value, dtype=library.float64, requires_grad=True)
-    function(tensor).backward()
-    return tensor.grad.numpy()
-
-
 @pytest.mark.parametrize("interface", ["jax", "torch"])
 @pytest.mark.parametrize("device, method", METHODS)
 def test_other_interfaces(interface, device, method):
@@ -204,8 +193,65 @@ def test_what_cannot_be_differentiated_says_so(interface):
 
     with pytest.raises(TypeError, match="coefficients of H"):
         gradient(interface, circuit, 0.5)
-    with pytest.raises(TypeError, match="gradient would be lost"):
-        gradient(interface, lambda t: qw.plan(PAULI, t).tau, 0.5)
+    for constant in (
+        lambda time: qw.plan(PAULI, time),
+        lambda hopping: qw.RingHopping(2, hopping),
+        lambda max_norm: qw.ValueFormat(max_norm, 2),
+        lambda norm: qw.PowerSum([0.1], PAULI, norm=norm),
+    ):
+        with pytest.raises(TypeError, match="gradient would be lost"):
+            gradient(interface, constant, 0.5)
     with pytest.raises(TypeError, match="analytic weights"):
         gradient(interface, lambda t: qw.evolve(PAULI, t, method="qsp"), 0.5)
     assert circuit(pnp.array(0.5, requires_grad=True)) == pytest.approx(circuit(0.5))
+
+
+OPERANDS = {
+    "evolve": lambda x: qml.evolve(qml.X(0) @ qml.Y(1), x),
+    "adjoint of evolve": lambda x: qml.adjoint(qml.evolve(qml.X(0) @ qml.Y(1), x)),
+    "Trotter": lambda x: qml.TrotterProduct(qml.X(0) @ qml.Y(1) + qml.Z(0), x),
+    "Rot": lambda x: qml.Rot(0.3, 0.5, 0.7, 0) @ qml.CRY(x, [1, 0]),
+    "diagonal": lambda x: (
+        qml.RY(x, 0) @ qml.DiagonalQubitUnitary(np.exp(1j * np.arange(4)), [0, 1])
+    ),
+    "block": lambda x: qml.RY(x, 0) @ qml.BlockEncode([[0.1, 0.2], [0.3, 0.4]], [0, 1]),
+    "Ising": lambda x: qml.IsingXY(x, [0, 1]) @ qml.U3(x, 0.2, 0.1, 0),
+}
+
+
+@pytest.mark.parametrize("device", ["lightning.qubit", "default.qubit"])
+@pytest.mark.parametrize("name", OPERANDS)
+def test_oaa_of_operations_that_upset_the_adjoint_method(name, device):
+    @qml.qnode(qml.device(device), diff_method="adjoint")
+    def circuit(x):
+        qml.RY(x[1], 1)
+        qml.RX(0.3, 0)
+        qw.OAA(OPERANDS[name](x[0]), [0])
+        return qml.expval(qml.Z(0) + qml.X(1))
+
+    def reference(x):
+        W, R = qml.matrix(OPERANDS[name](x[0]), [0, 1]), np.diag([-1, -1, 1, 1])
+        start = qml.matrix(qml.RX(0.3, 0) @ qml.RY(x[1], 1), [0, 1])[:, 0]
+        state = W @ R @ W.conj().T @ R @ W @ start
+        return np.vdot(state, qml.matrix(qml.Z(0) + qml.X(1), [0, 1]) @ state).real
+
+    x = np.array([0.5, 0.4])
+    assert np.abs(gradient("autograd", circuit, x) - central_difference(reference, x)).max() < 1e-6
+
+
+@pytest.mark.parametrize("optimizer", [qml.NesterovMomentumOptimizer(0.3), qml.SPSAOptimizer(20)])
+def test_optimizers_that_probe_beyond_their_step(optimizer):
+    schedule = qw.schedule(2.2, segments=(2,), cutoffs=(2, 4))
+    weights = [pnp.array(vector) for vector in schedule.weights]
+    np.random.seed(0)
+    for _ in range(20):
+        stepped = optimizer.step(lambda *w: schedule.loss(schedule.project(w)), *weights)
+        weights = schedule.project(stepped)
+    assert all(s <= limit for s, limit in zip(schedule.s(weights), schedule.s_limits, strict=True))
+    assert not np.allclose(weights[0], schedule.weights[0])
+
+
+def test_storing_tracked_tensors_warns():
+    torch, schedule = pytest.importorskip("torch"), qw.schedule(1)
+    with pytest.warns(UserWarning, match="no gradient will reach"):
+        schedule.with_weights([torch.tensor(w, requires_grad=True) for w in schedule.weights])
