@@ -61,13 +61,15 @@ def _plan(encoding: Encoding, time: float, found: Schedule, wires: Any, work_wir
     system = encoding.wires if wires is None else exact_wires(wires, len(encoding.wires))
     needed = work_wire_count(found.shape, encoding)
     prefix = "herald." if found.shape.heralded else "qw."
-    return Plan(
+    planned = Plan(
         *(getattr(found, field.name) for field in fields(Schedule)),
         encoding=encoding,
         time=time,
         wires=system,
         work_wires=spare_wires(work_wires, needed, system, prefix=prefix),
     )
+    vars(planned)["schedule"] = found  # which may already hold its certificate
+    return planned
 
 
 def _budget(encoding: Encoding, time: float, epsilon: Any, options: Options) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from pennylane.wires import Wires
 
 from pl_qwcorr._value import round_up
 from pl_qwcorr.encodings.base import Encoding
-from pl_qwcorr.series.certificate import FIXED_ROUNDING, certify
+from pl_qwcorr.series.certificate import FIXED_ROUNDING
 from pl_qwcorr.series.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -65,9 +65,7 @@ class Plan(Schedule):
     @cached_property
     def error(self) -> float:
         """An upper bound on ||scale * B - e^{-iHt}||, where B is the circuit's success block."""
-        return certify(self.shape, self.tau, self.weights, self.window) + phase_rounding(
-            self._phase
-        )
+        return self.schedule.error + phase_rounding(self._phase)
 
     @property
     def encoding_error(self) -> float:

@@ -12,6 +12,7 @@ from pennylane.operation import Operator
 from pl_qwcorr import _pennylane
 from pl_qwcorr._value import Summarized
 from pl_qwcorr.encodings.oracle import OracleCall
+from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.gates.template import Template
 from pl_qwcorr.plans import Plan
 from pl_qwcorr.templates.evolution import Evolution
@@ -91,6 +92,12 @@ def _contents(blueprint: _pennylane.Blueprint) -> Counter:
     """How often each plain gate occurs in a template, and under its name each oracle."""
     template: Template = blueprint.example
     counts: Counter = Counter()
+    if template.hyperparameters["inverted"]:
+        for key, count in _contents(_pennylane.Blueprint(template._inverse())).items():
+            counts[_Gate(*inverse([key.example])) if isinstance(key, _Gate) else key] += count
+        return counts
+    if not template.data:  # on the same wires, a walk step and a Taylor step share their gates
+        template = template._assemble((), range(len(template.wires)), template.hyperparameters)
     if isinstance(template, OracleCall):
         counts[template.hyperparameters["oracle"].name] = 1
     for op, times in template._tally():
@@ -107,6 +114,9 @@ def _elementary(gate: _Gate) -> Counter:
     op = gate.example
     if op.name in Resources.gate_set:
         return Counter([op.name] * (op.name in _COUNTED))
+    if op.name == "MultiControlledX" and (zeros := len(op.wires) - 1 - sum(op.control_values)):
+        plain = qml.MultiControlledX(op.wires, work_wires=op.work_wires)
+        return _elementary(_Gate(plain)) + Counter(PauliX=2 * zeros)
     counts: Counter = Counter()
     for part, times in Counter(map(_Gate, op.decomposition())).items():
         counts.update({name: times * count for name, count in _elementary(part).items()})
