@@ -28,7 +28,7 @@ PLUGINS = {
 }
 
 
-def probabilities(build, device, shots=None):
+def probabilities(build, device, shots=None, rewrite=False):
     @qml.qnode(device, shots=shots)
     def circuit():
         qml.RY(0.8, 0)
@@ -37,7 +37,7 @@ def probabilities(build, device, shots=None):
         qml.Hadamard(6)
         return qml.probs([0, 1, 6])
 
-    return circuit()
+    return (qml.decompose(circuit, gate_set=qw.Resources.gate_set) if rewrite else circuit)()
 
 
 def reference(build):
@@ -55,13 +55,32 @@ def test_default_mixed(name):
 def test_noiseless_plugins_with_shots(device, enabled):
     pytest.importorskip(PLUGINS[device])
     for name, build in CIRCUITS.items():
-        if enabled and name == "controlled":
-            continue  # the graph hands Aer and Cirq controlled gates that they list but cannot run
         expected = reference(build)
         with graph(enabled):
-            result = probabilities(build, qml.device(device, wires=7), SHOTS)
+            too_deep = enabled and name == "controlled"
+            result = probabilities(build, qml.device(device, wires=7), SHOTS, too_deep)
         sigma = np.sqrt(expected * (1 - expected) / SHOTS)
         assert (np.abs(result - expected) <= 6 * sigma + 3 / SHOTS).all(), name
+
+
+@pytest.mark.parametrize("device", ["qiskit.aer", "cirq.simulator"])
+def test_deep_nesting_on_plugins_that_decompose_ten_levels(device):
+    pytest.importorskip(PLUGINS[device])
+    shape = {"rounds": 3, "segments": (1, 1, 1), "cutoffs": (1, 1, 1, 1)}
+    deep = qw.Evolution(qw.plan(H, 0.2, **shape, work_wires=WORK))
+    rewrite = qml.decompose(gate_set=qw.Resources.gate_set)
+    for op, transform in (
+        (qml.adjoint(deep), lambda qnode: qnode),
+        (qml.ctrl(qw.Evolution(PLAN), [8, 9], [0, 0]), rewrite),
+    ):
+
+        def circuit(op=op):
+            qml.apply(op)
+            return qml.expval(qml.Y(0))
+
+        expected = qml.QNode(circuit, qml.device("lightning.qubit"))()
+        result = transform(qml.QNode(circuit, qml.device(device, wires=10), shots=SHOTS))()
+        assert abs(result - expected) < 6 / SHOTS**0.5 < abs(expected)
 
 
 @pytest.mark.parametrize("name", [name for name in CIRCUITS if name != "controlled"])

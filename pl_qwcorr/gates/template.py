@@ -162,8 +162,24 @@ class Template(Operation):
             self._built = circuit
         return circuit
 
+    def _splices(self, part: Operator) -> bool:
+        """Whether the decomposition holds the parts of ``part`` in its place.
+
+        Aer and Cirq stop decomposing after ten levels, so the nesting has to stay shallow.
+        """
+        return False
+
     def _tally(self) -> Iterator[tuple[Operator, int]]:
-        return tally(self._gates())
+        """Each operation of the decomposition, with the number of times it runs."""
+        for op, times in tally(self._gates()):
+            parts = op._tally() if self._splices(op) else [(op, 1)]
+            yield from ((part, times * count) for part, count in parts)
+
+    def _written_out(self) -> list[Operator]:
+        ops: list[Operator] = []
+        for op in written_out(self._gates()):
+            ops += op._written_out() if self._splices(op) else [op]
+        return ops
 
     def decomposition(self) -> list[Operator]:
         if self._built is None and (size := self._size()) > MAX_GATES:
@@ -172,7 +188,7 @@ class Template(Operation):
                 f"{MAX_GATES:.0e}. Simulate it on qwcorr.qubit, count it with plan.resources(), "
                 "or use a shorter time"
             )
-        ops = written_out(self._gates())
+        ops = self._written_out()
         if qml.QueuingManager.recording():  # a queue holds each object only once
             ops = [op.__copy__() for op in ops]
             for op in ops:

@@ -12,7 +12,7 @@ from pennylane.operation import Operator
 from pl_qwcorr import _pennylane
 from pl_qwcorr._value import Summarized
 from pl_qwcorr.encodings.oracle import OracleCall
-from pl_qwcorr.gates.sequences import inverse
+from pl_qwcorr.gates.sequences import inverse, tally
 from pl_qwcorr.gates.template import Template
 from pl_qwcorr.plans import Plan
 from pl_qwcorr.templates.evolution import Evolution
@@ -100,7 +100,7 @@ def _contents(blueprint: _pennylane.Blueprint) -> Counter:
         template = template._assemble((), range(len(template.wires)), template.hyperparameters)
     if isinstance(template, OracleCall):
         counts[template.hyperparameters["oracle"].name] = 1
-    for op, times in template._tally():
+    for op, times in tally(template._gates()):
         if isinstance(op, Template):
             for key, count in _contents(_pennylane.Blueprint(op)).items():
                 counts[key] += times * count

@@ -11,9 +11,9 @@ from pl_qwcorr._wires import spare_wires
 from pl_qwcorr.gates.arithmetic import count_down_from, increment
 from pl_qwcorr.gates.basic import Register, ones, zeros
 from pl_qwcorr.gates.sequences import Circuit, Repeat
-from pl_qwcorr.gates.template import Template, with_controls
+from pl_qwcorr.gates.template import with_controls
 from pl_qwcorr.templates.oaa import flag_positions
-from pl_qwcorr.templates.stencil import Stencil, operand_wires
+from pl_qwcorr.templates.stencil import Stencil, Wrapper, operand_wires
 
 
 def checks_in(repeats: int, followed: bool) -> int:
@@ -21,12 +21,13 @@ def checks_in(repeats: int, followed: bool) -> int:
     return repeats if followed else repeats - 1
 
 
-class Chain(Template):
+class Chain(Wrapper):
     """``op`` applied r times and ``then`` once, so that their success blocks multiply exactly.
 
     A state that has failed could return to the flags' |0> under the next operation. So a counter
     of ceil(log2(r + 1)) wires counts the successes, and reads 0 at the end only if there was no
-    failure. The block with ``flag_wires`` 0 is then block(then) block(op)^r.
+    failure. The block with ``flag_wires`` 0 is then block(then) block(op)^r. The chain's own
+    ``flag_wires`` are those of ``op`` and of ``then`` (if it names any), and the counter.
 
     Args:
         op: the operation to repeat, such as a :class:`Segment`.
@@ -75,11 +76,6 @@ class Chain(Template):
             checked=checked,
             flags=tuple(wires.indices(flags)),
         )
-
-    @property
-    def flag_wires(self) -> Wires:
-        """The flag wires of ``op`` and of ``then`` (if it names any), and the counter."""
-        return self._own_wires.subset(list(self.hyperparameters["flags"]))
 
     def _size(self) -> float:
         body, tail, repeats = (self.hyperparameters[key] for key in ("op", "then", "repeats"))

@@ -10,8 +10,8 @@ from pl_qwcorr._arrays import integer
 from pl_qwcorr._wires import as_wires
 from pl_qwcorr.gates.basic import Register, negate, ones, zeros
 from pl_qwcorr.gates.sequences import Circuit, Repeat, inverse
-from pl_qwcorr.gates.template import Template, with_controls
-from pl_qwcorr.templates.stencil import Stencil, operand_wires
+from pl_qwcorr.gates.template import with_controls
+from pl_qwcorr.templates.stencil import Stencil, Wrapper, operand_wires
 
 
 def flag_positions(flag_wires: Any, wires: Wires) -> tuple[int, ...]:
@@ -23,7 +23,7 @@ def flag_positions(flag_wires: Any, wires: Wires) -> tuple[int, ...]:
     return tuple(wires.indices(flags))
 
 
-class OAA(Template):
+class OAA(Wrapper):
     r"""Oblivious amplitude amplification: (-W R W^dagger R)^k W, with R = 1 - 2|0><0| on the flags.
 
     If the block of W with all flag wires 0 is A / 2, one step turns it into
@@ -48,11 +48,6 @@ class OAA(Template):
         stencil, data = Stencil.of(op, wires)
         qml.QueuingManager.remove(op)
         self._define(data, wires, op=stencil, flags=flags, steps=steps)
-
-    @property
-    def flag_wires(self) -> Wires:
-        """The wires that are all 0 on success."""
-        return self._own_wires.subset(list(self.hyperparameters["flags"]))
 
     def _size(self) -> float:
         return (2 * self.hyperparameters["steps"] + 1) * self.hyperparameters["op"].size

@@ -26,6 +26,18 @@ def operand_wires(name: str, op: Any) -> Wires:
     return op.wires + Wires(getattr(op, "work_wires", None) or ())
 
 
+class Wrapper(Template):
+    """A template around other operations, some of whose wires are flags."""
+
+    @property
+    def flag_wires(self) -> Wires:
+        """The wires that are all 0 on success."""
+        return self._own_wires.subset(list(self.hyperparameters["flags"]))
+
+    def _splices(self, part: Operator) -> bool:
+        return isinstance(part, Wrapper)
+
+
 @dataclass(frozen=True)
 class Stencil:
     """Rebuilds the operation from the outer template's own wires and data."""

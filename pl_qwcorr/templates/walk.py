@@ -101,6 +101,9 @@ class WalkStep(Encoded):
         encoding, wires = encoded_wires(encoding, wires, work_wires)
         self._define((), wires, encoding=encoding, folded=False)
 
+    def _splices(self, part: Operator) -> bool:
+        return self.hyperparameters["folded"] and isinstance(part, WalkPrep)
+
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
         registers, prepare = self._registers(), self._part(WalkPrep)
         core = [
