@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -60,11 +60,20 @@ def concrete(value: Tensor) -> np.ndarray | None:
 
 
 def detached(value: Tensor) -> Tensor:
-    """``value`` without its derivative, as a plain array wherever that is possible."""
-    if interface(value) in ("numpy", "scipy"):
-        return value
-    array = concrete(value)
-    return qml.math.detach(value) if array is None else array
+    """``value`` without its derivative. JAX and PyTorch arrays stay what they are."""
+    if interface(value) in ("jax", "torch"):
+        return qml.math.detach(value)
+    return concrete(value) if interface(value) == "autograd" else value
+
+
+def inspect(check: Callable[[np.ndarray], None], value: Tensor) -> None:
+    """Run ``check`` on the value now or, where JAX hides it, when it is computed."""
+    if (array := concrete(value)) is not None:
+        check(array)
+        return
+    import jax
+
+    jax.debug.callback(check, value)
 
 
 def as_float64(value: Tensor) -> Tensor:
@@ -73,6 +82,11 @@ def as_float64(value: Tensor) -> Tensor:
     if kind == "torch":
         return value.double()
     return value if isbox(value) or value.dtype == np.float64 else value.astype(float)
+
+
+def live(given: Any, checked: Tensor) -> Tensor:
+    """What a template stores: a PyTorch tensor itself, since optimizers update it in place."""
+    return given if type(given).__module__.startswith("torch") else checked
 
 
 def warn_if_single_precision(values: Sequence[Tensor]) -> None:

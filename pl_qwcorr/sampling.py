@@ -51,6 +51,8 @@ def _distribution(values: Tensor, is_work: np.ndarray) -> Tensor:
     batch = tuple(values.shape[:-1])
     kept = values.reshape(batch + (2,) * len(is_work))[(..., *zero)].reshape((*batch, -1))
     if "complex" in str(values.dtype):
+        if batch[-1:] == tuple(values.shape[-1:]):
+            raise ValueError("results look like a density matrix; measure qml.probs instead")
         norm = qml.math.sum(qml.math.real(kept * qml.math.conj(kept)), axis=-1) ** 0.5
     else:
         norm = qml.math.sum(kept, axis=-1)
@@ -65,7 +67,8 @@ def postselect(plan: Plan, results: Any, wires: Any = None) -> Any:
         plan: the plan that ran.
         results: from ``qml.sample``, ``qml.counts``, ``qml.probs`` or ``qml.state`` on ``wires``,
             or a tuple of such results.
-        wires: the measured wires in order; ``plan.wires + plan.work_wires`` by default.
+        wires: the measured wires in order; ``plan.wires + plan.work_wires`` by default. Name them
+            in the measurement too, or the device chooses their order.
 
     Returns:
         Samples, counts, or renormalised probabilities or amplitudes of the other wires. The last

@@ -1,14 +1,15 @@
 """The operation that stands in for an evolution on qwcorr.qubit, and its kernel."""
 
 import warnings
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.devices.qubit import apply_operation
+from pennylane.exceptions import DeviceError
 
-from pl_qwcorr._arrays import Tensor, concrete, like
+from pl_qwcorr._arrays import Tensor, inspect, like
 from pl_qwcorr.device.autodiff import apply_series
 from pl_qwcorr.device.expansion import chebyshev_series
 from pl_qwcorr.device.recurrence import Recurrence
@@ -26,14 +27,7 @@ class FailureMonitor:
     def __init__(self) -> None:
         self.warned = False
 
-    def report(self, successes: Tensor, shared: bool) -> None:
-        values = concrete(successes)
-        if values is None:  # under jax.jit, look when the compiled function runs
-            import jax
-
-            jax.debug.callback(lambda values: self.report(values, shared), successes)
-            return
-        failure = 1 - float(values.min())
+    def report(self, failure: float, shared: bool) -> None:
         if self.warned or failure <= FAILURE_THRESHOLD:
             return
         self.warned = True
@@ -41,8 +35,8 @@ class FailureMonitor:
             "It shares its work wires with another, so at gate level a failed state can come back "
             "and change results by about as much; give each its own work_wires"
             if shared
-            else "Results on qwcorr.qubit are conditioned on success; measure plan.success() to "
-            "account for it"
+            else "Results on qwcorr.qubit are conditioned on success; measure plan.success(), of "
+            "every such evolution at once, to account for it"
         )
         warnings.warn(f"An evolution fails with probability {failure:.3g}. {advice}", stacklevel=2)
 
@@ -83,6 +77,23 @@ def _squared_norms(state: Tensor) -> Tensor:
     return qml.math.sum(squares.reshape((-1, state.shape[-1])), axis=0)
 
 
+def _check_successes(settings: dict, successes: np.ndarray) -> None:
+    success = float(successes.min())
+    if not settings["asked"] and success < 1e-20:
+        raise DeviceError(
+            "with these weights the evolution never succeeds, so nothing can be conditioned on "
+            "success; measure plan.success() instead"
+        )
+    if not settings["asked"] and settings["branched"] and success < 1 - FAILURE_THRESHOLD:
+        raise DeviceError(
+            f"an evolution fails with probability {1 - success:.3g}, and conditioning on its "
+            "success needs all outcomes of the mid-circuit measurements at once; give the QNode "
+            "mcm_method='deferred'"
+        )
+    if settings["monitor"] is not None:
+        settings["monitor"].report(1 - success, settings["shared"])
+
+
 @apply_operation.register
 def _apply(op: SuccessBlock, state: Tensor, is_state_batched: bool = False, **_: Any) -> Tensor:
     settings = op.hyperparameters
@@ -102,21 +113,8 @@ def _apply(op: SuccessBlock, state: Tensor, is_state_batched: bool = False, **_:
 
     tiny = 1e-300 if "128" in str(new.dtype) else 1e-30  # keeps square roots differentiable
     before, after = _squared_norms(good) + tiny, _squared_norms(new) + tiny
-    if settings["monitor"] is not None:
-        settings["monitor"].report(after / before, settings["shared"])
+    inspect(partial(_check_successes, settings), after / before)
     if not settings["asked"]:
-        kept = concrete(after / before)
-        if kept is not None and kept.min() < 1e-20:
-            raise qml.exceptions.DeviceError(
-                "with these weights the evolution never succeeds, so nothing can be conditioned "
-                "on success; measure plan.success() instead"
-            )
-        if settings["branched"] and kept is not None and kept.min() < 1 - FAILURE_THRESHOLD:
-            raise qml.exceptions.DeviceError(
-                f"an evolution fails with probability {1 - kept.min():.3g}, and conditioning on "
-                "its success needs all outcomes of the mid-circuit measurements at once; give the "
-                "QNode mcm_method='deferred'"
-            )
         new, after = new * (before / after) ** 0.5, before
     if flagged:
         anywhere = np.zeros((*new.shape[:-1], 1), complex)

@@ -1,5 +1,6 @@
 """The transform that swaps each evolution for its success block, and removes the work wires."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from typing import Any
@@ -13,7 +14,7 @@ from pl_qwcorr.device.block import FailureMonitor, SuccessBlock
 from pl_qwcorr.device.success import FLAG, lower_measurement, misuse
 from pl_qwcorr.encodings.base import MAX_MATRIX_WIRES
 from pl_qwcorr.gates.template import Template
-from pl_qwcorr.templates.evolution import HERALDED_REUSE, Evolution, evolutions_in
+from pl_qwcorr.templates.evolution import HERALDED_REUSE, Evolution, evolutions_in, is_remnant
 
 #: Beyond this, the series alone would take minutes for the smallest system.
 MAX_TAU = 1e7
@@ -72,16 +73,17 @@ def _inner(op: Operator) -> Operator:
 
 
 def _refuse_later_postselection(ops: Sequence[Operator], found: Sequence, asked: frozenset) -> None:
-    """Postselection would weigh the failed state, of which only the norm is known."""
+    """A postselection or a snapshot needs the failed state, of which only the norm is known."""
     failed = False
     for op, entry in zip(ops, found, strict=True):
         failed |= entry is not None and frozenset(entry[0].plan.work_wires) in asked
         if failed and (
-            isinstance(op, qml.Projector) or getattr(op, "postselect", None) is not None
+            isinstance(op, qml.Projector | qml.Snapshot)
+            or getattr(op, "postselect", None) is not None
         ):
             raise DeviceError(
-                "qwcorr.qubit cannot measure plan.success() when a postselection follows the "
-                "evolution. Measure their joint projector instead, or use lightning.qubit"
+                "qwcorr.qubit cannot measure plan.success() when a postselection or a snapshot "
+                "follows the evolution; measure a joint projector instead, or use default.qubit"
             )
 
 
@@ -94,6 +96,24 @@ def _refuse_measuring_everything(tape: QuantumScript, work: set, device_wires: A
         )
 
 
+def _check_gate_level(tape: QuantumScript, ops: Sequence[Operator], whole: bool) -> None:
+    """Building blocks, and evolutions that were decomposed on the way, need their work wires."""
+    decomposed = any(map(is_remnant, ops))
+    blocks = decomposed or (not whole and any(isinstance(op, Template) for op in ops))
+    if blocks and len(tape.wires) > MAX_MATRIX_WIRES:
+        raise DeviceError(
+            f"qwcorr.qubit is fast for whole evolutions only, and would run these "
+            f"{len(tape.wires)} wires gate by gate. Use qw.Evolution, and no transform that "
+            "decomposes it"
+        )
+    if decomposed:
+        warnings.warn(
+            "A transform decomposed an evolution before it reached qwcorr.qubit, so it runs gate "
+            "by gate, on its work wires, and is not conditioned on success",
+            stacklevel=2,
+        )
+
+
 @qml.transform
 def lower_evolutions(
     tape: QuantumScript, monitor: FailureMonitor, device_wires: Any
@@ -103,13 +123,8 @@ def lower_evolutions(
         ops = list(_exposed(tape.operations))
         found: list = [_unwrapped(_inner(op)) for op in ops]
         registers, shared = _work_registers([entry[0] for entry in found if entry])
+        _check_gate_level(tape, ops, bool(registers))
         if not registers:
-            if len(tape.wires) > MAX_MATRIX_WIRES and any(isinstance(o, Template) for o in ops):
-                raise DeviceError(
-                    f"qwcorr.qubit is fast for whole evolutions only, and would run these "
-                    f"{len(tape.wires)} wires gate by gate. Use qw.Evolution, and no transform "
-                    "that decomposes it"
-                )
             return [tape], lambda results: results[0]
         work = set().union(*registers)
         for op, entry in zip(ops, found, strict=True):
@@ -135,7 +150,7 @@ def lower_evolutions(
                 "asked": own in asked,
                 "shared": own in shared,
                 "branched": position > measured,
-                "monitor": monitor if own in shared or own not in asked_at_all else None,
+                "monitor": monitor if own in shared or own not in (asked or asked_at_all) else None,
             }
             wires = [FLAG] * bool(asked) + [*pattern, *plan.wires]
             block = SuccessBlock._assemble(evolution.data, wires, settings)

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.devices import DefaultQubit, ExecutionConfig
+from pennylane.devices import DefaultQubit, ExecutionConfig, MCMConfig
 from pennylane.devices.preprocess import decompose, no_sampling, validate_device_wires
 from pennylane.tape import QuantumScript
 
-from pl_qwcorr._arrays import detached, is_trainable
+from pl_qwcorr._arrays import concrete, is_trainable
 from pl_qwcorr.device.block import FAILURE_THRESHOLD, FailureMonitor
 from pl_qwcorr.device.lowering import lower_evolutions
 from pl_qwcorr.device.shots import sample_beside_exact
@@ -23,12 +24,13 @@ def _defies_shift_rules(op: Evolution) -> bool:
     """Shift rules would split a trainable evolution, and fail for a ratio of probabilities."""
     if any(map(is_trainable, op.data)):
         return True
-    certified = all(map(np.array_equal, map(detached, op.weights), op.plan.weights))
+    pairs = zip(op.weights, op.plan.weights, strict=True)
+    certified = all(np.array_equal(np.asarray(concrete(used)), own) for used, own in pairs)
     return not certified or op.plan.success_probability < 1 - FAILURE_THRESHOLD
 
 
 def _needs_backprop(config: ExecutionConfig | None, circuit: QuantumScript | None) -> bool:
-    if config is None or circuit is None or not isinstance(config.gradient_method, str):
+    if config is None or circuit is None or config.gradient_method is None:
         return False
     return any(map(_defies_shift_rules, evolutions_in(circuit.operations)))
 
@@ -91,14 +93,21 @@ class QwcorrQubit(DefaultQubit):
     ) -> ExecutionConfig:
         return super().setup_execution_config(_as_backprop(config, circuit), circuit)
 
+    def _sample(self, mcm: MCMConfig, tape: QuantumScript) -> Any:
+        """An execution of its own, so that under ``jax.jit`` every call draws afresh."""
+        options = {"mcm_method": mcm.mcm_method, "postselect_mode": mcm.postselect_mode}
+        return qml.execute([tape], self, diff_method=None, **options)[0]
+
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None
     ) -> qml.CompilePipeline:
-        pipeline = qml.CompilePipeline()
-        backprop = execution_config is not None and execution_config.gradient_method == "backprop"
+        config, pipeline = execution_config or ExecutionConfig(), qml.CompilePipeline()
+        backprop = config.gradient_method == "backprop"
         if backprop:
-            pipeline.add_transform(sample_beside_exact)
-        for step in super().preprocess_transforms(execution_config):
+            pipeline.add_transform(sample_beside_exact, partial(self._sample, config.mcm_config))
+        if backprop and config.mcm_config.mcm_method == "one-shot":  # for the sampled run only
+            config = replace(config, mcm_config=MCMConfig(mcm_method="deferred"))
+        for step in super().preprocess_transforms(config):
             if step.tape_transform is decompose.tape_transform:
                 pipeline.add_transform(lower_evolutions, self._monitor, self.wires)
             if step.tape_transform is validate_device_wires.tape_transform:

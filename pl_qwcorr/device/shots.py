@@ -12,42 +12,56 @@ from pennylane.exceptions import DeviceError
 from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
 from pennylane.tape import QuantumScript
 
-from pl_qwcorr._arrays import Tensor, detached, is_differentiated, is_traced, like
+from pl_qwcorr._arrays import Tensor, concrete, detached, is_differentiated, is_traced, like
 
 
-def _with_slope(value: Tensor, exact: Tensor) -> Tensor:
-    return exact - qml.math.detach(exact) + like(value, [exact])
+def _refuse(*_: Any) -> Any:
+    raise DeviceError("samples and counts have no derivative; measure expval, var or probs")
+
+
+def _without_slope(value: Any, parameters: Sequence[Tensor]) -> Any:
+    """Under ``jax.jit`` it only shows later whether a derivative is wanted."""
+    traced = list(filter(is_traced, parameters))
+    if not traced:
+        return value
+    if any(concrete(parameter) is not None for parameter in traced):
+        _refuse()
+    import jax
+
+    guard = jax.custom_jvp(lambda value, _: value)
+    guard.defjvp(_refuse)
+    return guard(value, traced)
 
 
 @qml.transform
-def sample_beside_exact(tape: QuantumScript) -> tuple[list, Callable]:
-    """The tape with constant parameters and, if it is being differentiated, again without shots."""
+def sample_beside_exact(tape: QuantumScript, sample: Callable) -> tuple[list, Callable]:
+    """Leave only the run without shots, if one is needed. ``sample`` runs a constant tape."""
     if not tape.shots:
         return [tape], lambda results: results[0]
     parameters = tape.get_parameters(trainable_only=False)
-    sampled = tape.bind_new_parameters(list(map(detached, parameters)), range(len(parameters)))
+    constant = tape.bind_new_parameters(list(map(detached, parameters)), range(len(parameters)))
     smooth = [isinstance(m, ExpectationMP | VarianceMP | ProbabilityMP) for m in tape.measurements]
-    if any(map(is_traced, parameters)) and not all(smooth):
-        raise DeviceError(
-            "samples and counts have no derivative; measure expval, var or probs, or set "
-            "diff_method=None"
-        )
-    if not any(smooth) or not any(map(is_differentiated, parameters)):
-        return [sampled], lambda results: results[0]
     measurements = [m for m, wanted in zip(tape.measurements, smooth, strict=True) if wanted]
-    (exact,), _ = qml.defer_measurements(tape.copy(measurements=measurements, shots=None))
+    exact: Sequence[QuantumScript] = []
+    if measurements and any(map(is_differentiated, parameters)):
+        exact, _ = qml.defer_measurements(tape.copy(measurements=measurements, shots=None))
 
-    def combine(values: Any, slopes: Any) -> Any:
-        if len(smooth) == 1:
-            return _with_slope(values, slopes)
-        queue = iter(slopes if len(measurements) > 1 else [slopes])
-        pairs = zip(values, smooth, strict=True)
-        return tuple(_with_slope(value, next(queue)) if has else value for value, has in pairs)
+    def combine(values: Any, results: Sequence) -> Any:
+        slopes = iter(results[0] if results and len(measurements) > 1 else results)
+        combined = []
+        for value, has_slope in zip(values if smooth[1:] else [values], smooth, strict=True):
+            if not has_slope:
+                value = _without_slope(value, parameters)
+            elif results:
+                slope = next(slopes)
+                value = slope - qml.math.detach(slope) + like(value, [slope])
+            combined.append(value)
+        return tuple(combined) if smooth[1:] else combined[0]
 
     def postprocess(results: Sequence) -> Any:
-        values, slopes = results
+        values = sample(constant)
         if tape.shots.has_partitioned_shots:
-            return tuple(combine(part, slopes) for part in values)
-        return combine(values, slopes)
+            return tuple(combine(part, results) for part in values)
+        return combine(values, results)
 
-    return [sampled, exact], postprocess
+    return list(exact), postprocess

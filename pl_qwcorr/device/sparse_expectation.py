@@ -12,7 +12,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pl_qwcorr._arrays import Tensor, digest, is_differentiated
+from pl_qwcorr._arrays import Tensor, digest, is_differentiated, is_trainable
 from pl_qwcorr.device.autodiff import apply_series
 from pl_qwcorr.device.recurrence import Recurrence
 from pl_qwcorr.encodings.choose import operator_matrix
@@ -48,9 +48,15 @@ class SparseExpectation(StateMeasurement):
 
 @qml.transform
 def differentiate_sparse_observables(tape: QuantumScript) -> tuple[list, Callable]:
+    """Leaves the tape as it is unless a derivative may be taken."""
+    if not any(is_trainable(data) for op in tape.operations for data in op.data):
+        return [tape], lambda results: results[0]
+
     def replaced(measurement: Any) -> Any:
         exact = isinstance(measurement, ExpectationMP) and not tape.shots
         if exact and any(map(sparse.issparse, getattr(measurement.obs, "data", ()))):
+            if any(isinstance(op, qml.ops.MidMeasure) for op in tape.operations):
+                raise DeviceError("to differentiate a SparseHamiltonian, use mcm_method='deferred'")
             return SparseExpectation(measurement.obs)
         return measurement
 

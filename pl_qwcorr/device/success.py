@@ -34,22 +34,30 @@ def _without_projector(obs: Operator, work: set) -> tuple[Operator | None, froze
             return system, frozenset(work.intersection(pattern))
     elif isinstance(obs, qml.ops.SProd):
         system, wires = _without_projector(obs.base, work)
-        return qml.s_prod(obs.scalar, qml.Identity([FLAG]) if system is None else system), wires
+        return qml.s_prod(obs.scalar, qml.Identity() if system is None else system), wires
     elif isinstance(obs, qml.ops.Prod | qml.ops.Sum):
         systems, sets = zip(*(_without_projector(part, work) for part in obs.operands), strict=True)
         if isinstance(obs, qml.ops.Prod):
             factors = [system for system in systems if system is not None]
             return qml.prod(*factors) if factors else None, frozenset().union(*sets)
         if len(set(sets)) == 1:
-            return qml.sum(*(qml.Identity([FLAG]) if s is None else s for s in systems)), sets[0]
-    raise misuse(f"the observable {obs}")
+            return qml.sum(*(qml.Identity() if s is None else s for s in systems)), sets[0]
+    raise misuse("an observable")
 
 
-def _constant(term: Operator) -> Operator | None:
-    """``term`` moved off the work wires, if it is a multiple of the identity."""
-    if isinstance(term, qml.ops.SProd) and (base := _constant(term.base)) is not None:
-        return qml.s_prod(term.scalar, base)
-    return qml.Identity([FLAG]) if isinstance(term, qml.Identity) else None
+def _lowered(obs: Operator, work: set) -> tuple[Operator, set[frozenset]]:
+    """``obs`` in terms of the flag, and the work wires that each of its terms projects."""
+    if isinstance(obs, qml.Identity):  # as in 1 - plan.success()
+        return qml.Identity([FLAG]), set()
+    if isinstance(obs, qml.ops.SProd):
+        base, projected = _lowered(obs.base, work)
+        return qml.s_prod(obs.scalar, base), projected
+    if isinstance(obs, qml.ops.Sum):
+        terms, sets = zip(*(_lowered(term, work) for term in obs.operands), strict=True)
+        return qml.sum(*terms), set().union(*sets)
+    system, wires = _without_projector(obs, work)
+    success = qml.Projector([0], [FLAG])
+    return success if system is None else qml.prod(success, system), {wires}
 
 
 def lower_measurement(measurement: Any, registers: set[frozenset]) -> tuple[Any, frozenset]:
@@ -60,18 +68,10 @@ def lower_measurement(measurement: Any, registers: set[frozenset]) -> tuple[Any,
     kinds = ExpectationMP | VarianceMP | SampleMP | CountsMP
     if measurement.obs is None or not isinstance(measurement, kinds):
         raise misuse(measurement)
-    terms = measurement.obs.operands if isinstance(measurement.obs, qml.ops.Sum) else ()
-    constants = [constant for constant in map(_constant, terms) if constant is not None]
-    varying = [term for term in terms if _constant(term) is None]
-    whole = not constants or not varying
-    rest = measurement.obs if whole else qml.sum(*varying) if varying[1:] else varying[0]
-    system, wires = _without_projector(rest, work)
-    asked = frozenset(register for register in registers if register <= wires)
-    if not asked or frozenset().union(*asked) != wires:
-        raise misuse(f"the observable {measurement.obs}")
-    success = qml.Projector([0], [FLAG])
     lowered = measurement.__copy__()
-    lowered.obs = success if system is None else qml.prod(success, system)
-    if constants:  # as in 1 - plan.success()
-        lowered.obs = qml.sum(lowered.obs, *constants)
+    lowered.obs, projected = _lowered(measurement.obs, work)
+    wires = frozenset().union(*projected)
+    asked = frozenset(register for register in registers if register <= wires)
+    if len(projected) > 1 or not asked or frozenset().union(*asked) != wires:
+        raise misuse("an observable")
     return lowered, asked

@@ -39,7 +39,7 @@ class Chain(Wrapper):
     >>> W = qml.RY(2 * np.pi / 3, "flag")                 # its block is 1 / 2
     >>> chain = qw.Chain(W, 3, ["flag"])
     >>> chain.flag_wires
-    Wires(['flag', 'count.0', 'count.1'])
+    Wires(['flag', 'flag.count.0', 'flag.count.1'])
     >>> print(qml.matrix(chain, chain.wires)[0, 0].real.round(12))
     0.125
     """
@@ -60,7 +60,8 @@ class Chain(Wrapper):
         if then is not None:
             wires += operand_wires("then", then)
         width = checks_in(repeats, then is not None).bit_length()
-        counter = spare_wires(counter_wires, width, wires, "counter_wires", "count.")
+        prefix = f"{wires[checked[0]]}.count."  # so that chains on other flags get other counters
+        counter = spare_wires(counter_wires, width, wires, "counter_wires", prefix)
         wires += counter
         flags = wires.subset(list(checked)) + Wires(getattr(then, "flag_wires", ())) + counter
         body, data = Stencil.of(op, wires)

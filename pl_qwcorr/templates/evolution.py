@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_qwcorr import _pennylane
-from pl_qwcorr._arrays import Tensor, warn_if_single_precision
+from pl_qwcorr._arrays import Tensor, as_float64, live, warn_if_single_precision
 from pl_qwcorr.encodings.base import NO_GRADIENT
 from pl_qwcorr.gates.basic import Register, phase
 from pl_qwcorr.gates.sequences import Circuit
@@ -43,7 +43,7 @@ class Planned(Template):
     @property
     def weights(self) -> tuple[Tensor, ...]:
         """The weights in use, one vector for each cutoff."""
-        return self.data[: len(self.hyperparameters["plan"].cutoffs)]
+        return tuple(map(as_float64, self.data[: len(self.hyperparameters["plan"].cutoffs)]))
 
     @property
     def _phase(self) -> Tensor:
@@ -80,7 +80,10 @@ class Evolution(Planned):
                 f"Evolution takes a Plan, got {type(plan).__name__}; make one with "
                 "qw.plan(H, time), or call qw.evolve(H, time)"
             )
-        self._define_evolution(plan, plan._checked(weights))
+        checked = plan._checked(weights)
+        self._define_evolution(
+            plan, checked if weights is None else list(map(live, weights, checked))
+        )
 
     def _define_evolution(
         self, plan: Plan, weights: Sequence[Tensor], angle: Tensor = None
@@ -111,6 +114,7 @@ class Evolution(Planned):
         plan = self.plan
         # These fix the order of the wires on a device that takes it from the circuit.
         ops = [qml.Identity([wire]) for wire in (*controls, *wires)]
+        ops[0]._starts_evolution = True
         if plan.shape.total_segments:
             place = plan.encoding, plan.wires.labels, plan.work_wires.labels
             body = [with_controls(compose(plan.shape, plan.scale, self.weights, *place), controls)]
@@ -142,6 +146,13 @@ class Evolution(Planned):
                     dirty |= work & set(earlier.plan.work_wires)
         if dirty:
             raise ValueError(HERALDED_REUSE)
+
+
+def is_remnant(op: Operator) -> bool:
+    """Whether ``op`` is the first gate of an evolution that has been decomposed."""
+    while isinstance(op, qml.ops.SymbolicOp):
+        op = op.base
+    return hasattr(op, "_starts_evolution")
 
 
 def evolutions_in(op: Any) -> Iterator[Evolution]:

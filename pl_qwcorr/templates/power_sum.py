@@ -5,7 +5,14 @@ from typing import Any
 import pennylane as qml
 from pennylane.wires import Wires
 
-from pl_qwcorr._arrays import Tensor, integer, real_number, warn_if_single_precision
+from pl_qwcorr._arrays import (
+    Tensor,
+    as_float64,
+    integer,
+    live,
+    real_number,
+    warn_if_single_precision,
+)
 from pl_qwcorr.gates.arithmetic import count_down_from, increment
 from pl_qwcorr.gates.basic import Register, ones, zeros
 from pl_qwcorr.gates.multiplexer import multiplexed, prepare_positive
@@ -53,7 +60,9 @@ class Weighted(Encoded):
         norm = real_number("norm", norm)
         if norm <= 0:
             raise ValueError(f"norm must be positive, got {norm:g}")
-        weights = within_limit("weights", method, as_vector("weights", weights), norm)
+        weights = live(
+            weights, within_limit("weights", method, as_vector("weights", weights), norm)
+        )
         warn_if_single_precision([weights])
         cutoff = len(weights) - 1
         encoding, wires = encoded_wires(H, wires, work_wires, sum_wire_count(method, cutoff))
@@ -63,7 +72,7 @@ class Weighted(Encoded):
     @property
     def weights(self) -> Tensor:
         """The weights c_0..c_M."""
-        return self.data[0]
+        return as_float64(self.data[0])
 
     @property
     def flag_wires(self) -> Wires:

@@ -1,9 +1,11 @@
 """An operation held inside a template, without its wires and parameters."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
@@ -87,4 +89,10 @@ def _dependable(op: Operator) -> list[Operator]:
 
 
 def _hashable(structure: Any) -> tuple:
-    return structure.type_, structure.metadata, tuple(map(_hashable, structure.children))
+    metadata = structure.metadata
+    try:
+        hash(metadata)
+    except TypeError:
+        with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
+            metadata = repr(metadata)
+    return structure.type_, metadata, tuple(map(_hashable, structure.children))

@@ -33,7 +33,9 @@ def z():
     return qml.expval(qml.Z(0))
 
 
-@pytest.mark.parametrize("method", ["parameter-shift", "finite-diff", "adjoint"])
+@pytest.mark.parametrize(
+    "method", ["parameter-shift", "finite-diff", "adjoint", qml.gradients.param_shift]
+)
 def test_every_method_gives_the_conditioned_value_and_its_derivative(method):
     circuit, plain = qnode(z, diff_method=method), qnode(z, diff_method=None)
     assert circuit(pnp.array(A)) == pytest.approx(plain(A), abs=1e-12)
@@ -138,3 +140,36 @@ def test_forward_mode_and_hessians_in_jax():
     x, slope = jax.numpy.array([0.2, 0.3]), np.array([1, 2])
     assert np.abs(jax.jacfwd(circuit)(x) + np.sin(0.8) * slope).max() < 1e-9
     assert np.abs(jax.hessian(circuit)(x) + np.cos(0.8) * np.outer(slope, slope)).max() < 1e-7
+
+
+def test_shots_under_jit_draw_afresh_and_samples_refuse_a_derivative():
+    jax = pytest.importorskip("jax")
+    mean = jax.jit(qnode(z, shots=1000))
+    assert len({float(mean(A)) for _ in range(5)}) > 1
+    samples = jax.jit(qnode(lambda: qml.sample(qml.Z(0)), shots=10))
+    assert samples(A).shape == (10,)
+    with pytest.raises(DeviceError, match="no derivative"):
+        jax.grad(lambda a: samples(a).mean())(A)
+
+
+def test_a_branch_is_not_conditioned_alone_under_jax():
+    jax = pytest.importorskip("jax")
+
+    @qml.qnode(qml.device("qwcorr.qubit"), mcm_method="tree-traversal")
+    def circuit(angle):
+        qml.RY(angle, "m")
+        qml.cond(qml.measure("m"), qw.Evolution)(HERALDED)
+        return qml.probs(["m"])
+
+    with pytest.raises(Exception, match="mcm_method='deferred'"):
+        circuit(jax.numpy.array(1.5)).block_until_ready()
+
+
+def test_torch_results_stay_tensors_and_follow_updates_in_place():
+    torch = pytest.importorskip("torch")
+    assert isinstance(qnode(z, shots=10)(torch.tensor(A)), torch.Tensor)
+    a = torch.tensor(A, dtype=torch.float32)
+    op = qw.Evolution(HERALDED, (V, a))
+    a[1] = 0
+    held = qml.QNode(lambda: (qml.RY(0.7, 1), qml.apply(op), z())[2], qml.device("qwcorr.qubit"))
+    assert float(held()) == pytest.approx(qnode(z)(a.double().numpy()), abs=1e-12)

@@ -68,13 +68,18 @@ def test_success_gives_the_gate_level_values_without_a_warning():
             whole @ qml.X(0),
             POOR.success() @ (qml.X("c") + 2 * qml.Z(1)),
         ]
-        observables += [0.5 * POOR.success() + POOR.success() @ qml.Y(0), 1 - POOR.success()]
+        observables += [0.5 * POOR.success() + POOR.success() @ qml.Y(0), 2 * (1 - POOR.success())]
+        observables += [
+            POOR.success() @ qml.Z(0) + POOR.success(),
+            qml.simplify(POOR.success() @ H),
+        ]
         return [qml.expval(o) for o in observables] + [qml.var(POOR.success() @ qml.Z(0))]
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         ours, gates = both(circuit)
     assert np.abs(np.array(ours) - gates).max() < 1e-11 and gates[0] < 0.99
+    assert np.isrealobj(np.array(ours[:-2]))
 
 
 def test_conditioned_and_joint_measurements_together():
@@ -100,7 +105,8 @@ def test_one_of_two_successes():
         qw.Evolution(other)
         return qml.expval(POOR.success()), qml.expval(POOR.success() @ other.success() @ qml.Z(0))
 
-    assert np.abs(np.subtract(*both(circuit))).max() < 1e-11
+    with pytest.warns(UserWarning, match="every such evolution"):
+        assert np.abs(np.subtract(*both(circuit))).max() < 1e-11
 
 
 def test_likely_failure_warns_once():
@@ -137,7 +143,7 @@ def test_success_is_refused_after_a_postselection_but_not_before(shots):
 
     expected = qml.QNode(circuit, qml.device("default.qubit"))()
     assert fast(circuit, shots)() == pytest.approx(expected, abs=0.3 if shots else 1e-11)
-    with pytest.raises(DeviceError, match="postselection follows"):
+    with pytest.raises(DeviceError, match="postselection"):
         fast(circuit, shots)(late=True)
 
 
@@ -152,6 +158,12 @@ def test_conditioning_reweighs_the_outcomes_of_a_measurement():
     assert fast(circuit)() == pytest.approx((1 - success) / (1 + success), abs=1e-11)
     with pytest.raises(DeviceError, match="mcm_method='deferred'"):
         fast(circuit, 50)()
+
+
+def test_a_decomposed_evolution_warns():
+    circuit = fast(lambda: (qw.Evolution(POOR), qml.expval(qml.Z(0)))[1])
+    with pytest.warns(UserWarning, match="decomposed an evolution"):
+        qml.decompose(circuit, max_expansion=1)()
 
 
 def test_what_cannot_fit_is_refused_before_any_state_is_made():

@@ -161,3 +161,14 @@ def test_bad_input_names_its_cause_and_queues_nothing(build, message):
     ):
         build()
     assert not any(type(op).__module__.startswith("pl_qwcorr") for op in queue.queue)
+
+
+def test_chains_on_other_flags_get_other_counters():
+    chains = [qw.Chain(qml.RY(1.5, wire), 2, [wire]) for wire in (0, 1)]
+    assert block([*chains, qml.I("system")], ["system"])[0, 0] == pytest.approx(np.cos(0.75) ** 4)
+
+
+def test_oaa_of_an_operation_with_unhashable_settings():
+    op = qml.QuantumPhaseEstimation(qml.S(2), estimation_wires=[0, 1])
+    assert hash(qw.OAA(op, [0])) == hash(qw.OAA(op, [0]))
+    assert distance(qml.matrix(qw.OAA(op, [0], 0), range(3)), qml.matrix(op, range(3))) < 1e-12
