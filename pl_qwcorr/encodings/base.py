@@ -106,6 +106,11 @@ class Encoding(Value, ABC):
             vector = matrix @ vector
         return float(np.linalg.norm(matrix @ vector) / np.linalg.norm(vector))
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self) and not name.startswith("_"):
+            raise AttributeError(f"an encoding is immutable; make a new one to change {name}")
+        super().__setattr__(name, value)
+
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_tracked"}
 

@@ -63,7 +63,9 @@ class Template(Operation):
     def _unflatten(cls, data: Sequence[Tensor], metadata: tuple) -> Self:
         if qml.capture.enabled():
             return _pennylane.capture(cls, data, *metadata)
-        return cls._assemble(data, metadata[0], dict(metadata[1])).queue()
+        op = cls._assemble(data, metadata[0], dict(metadata[1]))
+        op._queued_by_unflatten = qml.QueuingManager.recording()
+        return op.queue()
 
     def _flatten(self) -> tuple:
         return self.data, (self.wires, self._settings())

@@ -141,7 +141,8 @@ class Evolution(Planned):
         for op in _pennylane.queued_operations():
             if isinstance(op, qml.ops.MidMeasure) and (op.reset or op.postselect == 0):
                 dirty -= set(op.wires)
-            for earlier in evolutions_in(op):
+            # PennyLane's checks unflatten an operation, which queues it, and then apply it too.
+            for earlier in () if getattr(op, "_queued_by_unflatten", False) else evolutions_in(op):
                 if plan.shape.heralded or earlier.hyperparameters["plan"].shape.heralded:
                     dirty |= work & set(earlier.plan.work_wires)
         if dirty:

@@ -137,3 +137,8 @@ def test_every_standard_gate_as_a_term():
 def test_a_qutrit_operator_is_refused():
     with pytest.raises(ValueError, match="qubits"):
         qw.plan(qml.GellMann(0, 1), 1)
+
+
+def test_a_plan_cannot_be_changed_through_its_encoding():
+    with pytest.raises(AttributeError, match="immutable"):
+        qw.plan(qml.X(0), 1).encoding.alpha = 3

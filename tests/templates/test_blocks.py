@@ -172,3 +172,7 @@ def test_oaa_of_an_operation_with_unhashable_settings():
     op = qml.QuantumPhaseEstimation(qml.S(2), estimation_wires=[0, 1])
     assert hash(qw.OAA(op, [0])) == hash(qw.OAA(op, [0]))
     assert distance(qml.matrix(qw.OAA(op, [0], 0), range(3)), qml.matrix(op, range(3))) < 1e-12
+
+
+def test_a_heralded_evolution_is_valid():
+    qml.ops.functions.assert_valid(qw.evolve(qml.X(0), 0.1, 1e-2, amplify="none"))
