@@ -152,7 +152,7 @@ def real_number(name: str, value: Any) -> float:
     return real_value(name, value)
 
 
-def integer(name: str, value: Any, low: int, high: float = np.inf) -> int:
+def integer(name: str, value: Any, low: float, high: float = np.inf) -> int:
     """``value`` as an int within its limits, or an error that names the argument."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")

@@ -128,7 +128,7 @@ def lemma5(z: float, cutoff: int, segments: int, m: int) -> float:
     """
     _check_segment(z, cutoff, segments)
     _require(cutoff >= abs(z) * ZETA, "M >= |z| zeta")
-    return _decay(segments, abs(z) * ZETA / cutoff, abs(m))
+    return _decay(segments, abs(z) * ZETA / cutoff, abs(integer("m", m, -math.inf)))
 
 
 def lemma6(z: float, cutoff: int, segments: int, outer_segments: int) -> float:

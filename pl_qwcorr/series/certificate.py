@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pl_qwcorr.series import qsp
-from pl_qwcorr.series.response import evaluate, relative_values, significant
+from pl_qwcorr.series.response import evaluate, leaf_value, relative_values, significant
 from pl_qwcorr.series.shape import Amplified, Chain, Node, Shape, Signal, Sum, leaves, oaa_norm
-from pl_qwcorr.series.weights import multiplicities, scale_of
+from pl_qwcorr.series.weights import multiplicities, one_norm
 
 UNIT_ROUNDOFF = 2.0**-53
 
@@ -74,7 +74,10 @@ class _Certifier:
             case Sum(level) | Signal(level):
                 return self._leaf_bound(level)
             case Amplified(body, steps):
-                bound = self.strip_bound(body) / oaa_norm(steps)
+                bound = self.strip_bound(body)
+                if steps > 1:  # a crude bound would be raised to a high power
+                    bound = np.fmin(bound, 1 + self._strip_deviation(body, bound))
+                bound = bound / oaa_norm(steps)
                 return bound * (3 + 4 * bound**2) ** steps
             case Chain(body, repeats, tail):
                 bound = self.strip_bound(body)
@@ -99,6 +102,29 @@ class _Certifier:
         values = relative_values(self.shape, self.tau, self.weights[:levels], x)
         return GRID_FACTOR * (np.abs(evaluate(node, values) - 1).max() + _TAIL) + _TAIL
 
+    def moduli(self, node: Node) -> tuple[float, float]:
+        """Bounds from below and above on the modulus of the node's value for real x."""
+        match node:
+            case Signal():
+                return 0.0, 1.0
+            case Sum(level):
+                weights = significant(self.weights[level])
+                if len(weights) > _MAX_DEGREE // _OVERSAMPLING:
+                    return 0.0, float(one_norm(self.shape.method, weights))
+                x = quarter_grid(2 * len(weights) * _OVERSAMPLING // 4, self.window)
+                squares = np.abs(leaf_value(self.shape.method, weights, x)) ** 2
+                centre = (squares.max() + squares.min()) / 2
+                radius = GRID_FACTOR * (squares.max() - centre) + 1e-12 * len(weights)
+                return math.sqrt(max(centre - radius, 0)), math.sqrt(centre + radius)
+            case Amplified(body, steps):
+                sines = np.minimum(np.array(self.moduli(body)) / oaa_norm(steps), 1)
+                angles = (2 * steps + 1) * np.arcsin(sines)
+                low, high = np.floor(angles / np.pi - 0.5)  # these differ across a peak
+                return 0.0, float(np.abs(np.sin(angles)).max()) if low == high else 1.0
+            case Chain(body, repeats, tail):
+                last = 1.0 if tail is None else self.moduli(tail)[1]
+                return 0.0, self.moduli(body)[1] ** repeats * last
+
 
 def certify(shape: Shape, tau: float, weights: Sequence[np.ndarray], window: float = 1.0) -> float:
     """An upper bound on |F(x) - e^{-i tau x}| for all |x| <= window, for weights within limits."""
@@ -107,5 +133,6 @@ def certify(shape: Shape, tau: float, weights: Sequence[np.ndarray], window: flo
     certifier = _Certifier(shape, tau, weights, window)
     with np.errstate(all="ignore"):
         deviation = certifier.deviation(shape.tree, certifier.strip_bound(shape.tree))
-    # F / scale is a block of a unitary, which gives a bound for weights too poor for the grid.
-    return float(np.fmin(deviation, 1 + scale_of(shape, weights)) + rounding(shape, tau, weights))
+    if not deviation <= 1:  # weights this poor may be beyond the grid; then |E| <= 1 + |F|
+        deviation = np.fmin(deviation, 1 + certifier.moduli(shape.tree)[1])
+    return float(deviation + rounding(shape, tau, weights))

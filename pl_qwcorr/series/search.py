@@ -21,6 +21,9 @@ from pl_qwcorr.series.weights import HERALD_ROOM, TARGET, multiplicities, one_no
 #: How much error an inner round may leave, summed over its repetitions, for the next to mend.
 _INNER_BUDGETS: tuple[float, ...] = (0.15, 0.4, 0.8)
 
+#: A larger epsilon is planned as this one, since errors near 2 say nothing about a circuit.
+_LOOSEST = 1.0
+
 
 @lru_cache(maxsize=8)
 def _grid_basis(method: str, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -216,6 +219,7 @@ class _Search:
 @lru_cache(maxsize=256)
 def cheapest_shape(tau: float, epsilon: float, options: Options) -> Shape:
     """The shape with the fewest queries (expected queries, if heralded) that meets epsilon."""
+    epsilon = min(epsilon, _LOOSEST)
     target, budgets = epsilon, _INNER_BUDGETS
     for _ in range(8):
         shape = _Search(tau, target, options, budgets).run()

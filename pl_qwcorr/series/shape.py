@@ -105,7 +105,8 @@ class Shape:
 
     @property
     def tree(self) -> Node:
-        return self.stages[-1] if self.rounds else Chain(self.stages[0], self.segments[0])
+        corrected = self.rounds and self.total_segments
+        return self.stages[-1] if corrected else Chain(self.stages[0], self.segments[0])
 
     @property
     def queries(self) -> int:

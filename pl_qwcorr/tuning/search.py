@@ -3,7 +3,10 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
+from itertools import starmap
+from typing import Any
 
 from pl_qwcorr.series.analytic import analytic_weights
 from pl_qwcorr.series.options import Options, paper_cutoffs
@@ -37,7 +40,12 @@ class _TunedSearch:
 
     def __init__(self, tau: float, epsilon: float, options: Options, progress: Progress):
         self.tau, self.epsilon, self.options, self.progress = tau, epsilon, options, progress
-        self.best = analytic_schedule(tau, epsilon, options)
+        try:
+            self.best = analytic_schedule(tau, epsilon, options)
+        except ValueError:
+            if not options.segments or options.cutoffs or not (found := self.with_few_segments()):
+                raise
+            self.best = found
         self.longest_correction = self.best.cutoffs[-1] + 2
 
     def start(self, segments: tuple, cutoffs: tuple, excess: float) -> Schedule | None:
@@ -48,16 +56,29 @@ class _TunedSearch:
             return None
         return start if all(s <= 2 * excess for s in start.s()[1:]) else None
 
-    def attempt(self, segments: tuple[int, ...], cutoffs: tuple[int, ...]) -> bool:
-        """Whether trained weights meet epsilon on this shape, which is kept if it is the best."""
+    def train(self, segments: Any, cutoffs: tuple[int, ...]) -> Schedule | None:
+        """Trained weights on this shape, if they meet epsilon."""
         if (start := self.start(segments, cutoffs, _EXCESSES[0])) is None:
-            return False
+            return None
         start = _projected(start)
         self.progress.stage = f"trying segments={segments}, cutoffs={cutoffs}"
         found = trained(start, range(len(cutoffs)), self.progress, QUICK, self.epsilon)
-        if found.error <= self.epsilon and _cost(found) < _cost(self.best):
+        return found if found.error <= self.epsilon else None
+
+    def with_few_segments(self) -> Schedule | None:
+        """A first solution where the given segments are too long for the analytic weights."""
+        free = analytic_schedule(self.tau, self.epsilon, replace(self.options, segments=None))
+        corrections = tuple(2 * cutoff for cutoff in free.cutoffs[1:])
+        first = free.cutoffs[0]
+        shapes = ((self.options.segments, (m, *corrections)) for m in range(first, first + 4))
+        return next(filter(None, starmap(self.train, shapes)), None)
+
+    def attempt(self, segments: tuple[int, ...], cutoffs: tuple[int, ...]) -> bool:
+        """Whether trained weights meet epsilon on this shape, which is kept if it is the best."""
+        found = self.train(segments, cutoffs)
+        if found is not None and _cost(found) < _cost(self.best):
             self.best = found
-        return found.error <= self.epsilon
+        return found is not None
 
     def bisect(self, shape_of: Callable[[int], tuple], low: int, high: int) -> bool:
         """Look for the least n in [low, high] whose shape works. False if none that is cheaper."""

@@ -109,3 +109,23 @@ def test_bad_weights(weights, message):
 def test_response_refuses_x_outside_the_spectrum():
     with pytest.raises(ValueError, match="divide by plan.alpha"):
         qw.schedule(1).response(1.5)
+
+
+@pytest.mark.parametrize("steps", [4, 8])
+def test_long_segments_are_certified_tightly(steps):
+    found = qw.schedule(1000, 1e-6, oaa_steps=steps)
+    assert sampled_error(found) <= found.error <= min(1e-6, 1.5 * sampled_error(found))
+
+
+@pytest.mark.parametrize("options", [{}, {"rounds": 0}, {"amplify": "none"}, {"method": "taylor"}])
+@pytest.mark.parametrize("factor", [0, 0.5, 0.99, 1 - 1e-4])
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_poor_weights_at_a_long_time(options, factor, noise):
+    found, rng = qw.schedule(1e5, **options), np.random.default_rng(1)
+    segment = factor * found.weights[0] + noise * rng.normal(size=len(found.weights[0]))
+    found = found.with_weights(found.project((segment, *found.weights[1:])))
+    assert sampled_error(found) <= found.error <= 1.5 * sampled_error(found)
+
+
+def test_the_empty_circuit_ignores_its_weights():
+    assert qw.schedule(0).with_weights(([5.0], [7.0])).response(0.3) == 1

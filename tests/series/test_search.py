@@ -105,12 +105,19 @@ def test_either_half_of_the_shape_can_be_given():
 
 
 @pytest.mark.parametrize("tau", [1e-3, 30, 1e6])
-@pytest.mark.parametrize("options", [*VARIANTS, {"method": "taylor"}])
+@pytest.mark.parametrize(
+    "options", [*VARIANTS, {"method": "taylor"}, {"method": "qsp"}, {"rounds": 2}, {"oaa_steps": 8}]
+)
 def test_the_smallest_epsilon_that_the_error_names_works(tau, options):
     with pytest.raises(ValueError, match="below what float64 can certify") as caught:
         qw.schedule(tau, 1e-17, **options)
     smallest = float(str(caught.value).split()[-1])
     assert qw.schedule(tau, smallest, **options).error <= smallest
+
+
+@pytest.mark.parametrize("epsilon", [1.9, 2, 100])
+def test_a_very_loose_epsilon(epsilon):
+    assert qw.schedule(1e6, epsilon, rounds=0).error <= epsilon
 
 
 def test_a_schedule_is_an_immutable_value():

@@ -130,3 +130,18 @@ def test_an_optimizer_stays_within_the_limit_by_projection():
 def test_bad_input(options, arguments, message):
     with pytest.raises(ValueError, match=message):
         qw.tune(qw.schedule(1, **options), **arguments)
+
+
+@pytest.mark.parametrize(
+    "tau, options",
+    [
+        (2.6, {"segments": (2,)}),  # too long for the analytic weights
+        (3, {"cutoffs": (2, 6)}),
+        (1, {"method": "taylor"}),
+        (2, {"amplify": "none"}),
+    ],
+)
+def test_tuned_search_under_other_options(tau, options):
+    found = qw.schedule(tau, 1e-4, tuned=True, **options)
+    assert sampled_error(found) <= found.error <= 1e-4
+    assert all(getattr(found, name) == value for name, value in options.items())
