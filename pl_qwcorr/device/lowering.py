@@ -1,23 +1,22 @@
 """The transform that swaps each evolution for its success block, and removes the work wires."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from typing import Any
 
 import pennylane as qml
-from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_qwcorr.device.block import FailureMonitor, SuccessBlock
+from pl_qwcorr.device.checks import (
+    check_gate_level,
+    refuse_later_postselection,
+    refuse_measuring_everything,
+    work_registers,
+)
 from pl_qwcorr.device.success import FLAG, lower_measurement, misuse
-from pl_qwcorr.encodings.base import MAX_MATRIX_WIRES
-from pl_qwcorr.gates.template import Template
-from pl_qwcorr.templates.evolution import HERALDED_REUSE, Evolution, evolutions_in, is_remnant
-
-#: Beyond this, the series alone would take minutes for the smallest system.
-MAX_TAU = 1e7
+from pl_qwcorr.templates.evolution import Evolution, evolutions_in
 
 
 def _unwrapped(op: Operator) -> tuple[Evolution, dict] | None:
@@ -48,70 +47,8 @@ def _exposed(ops: Sequence[Operator]) -> Iterator[Operator]:
             yield op
 
 
-def _work_registers(evolutions: Sequence[Evolution]) -> tuple[set[frozenset], set[frozenset]]:
-    """Each evolution's set of work wires, and those sets that more than one evolution touches."""
-    registers: dict[frozenset, bool] = {}
-    shared = set()
-    for evolution in evolutions:
-        plan = evolution.plan
-        if abs(plan.tau) > MAX_TAU:
-            raise DeviceError(f"qwcorr.qubit runs tau up to {MAX_TAU:g}, got {plan.tau:g}")
-        if plan.shape.total_segments:
-            plan.encoding._require_matrix()
-        own = frozenset(plan.work_wires)
-        for other, heralded in registers.items():
-            if own & other:
-                if heralded or plan.shape.heralded:
-                    raise ValueError(HERALDED_REUSE)
-                shared |= {own, other}
-        registers[own] = plan.shape.heralded
-    return set(registers), shared
-
-
 def _inner(op: Operator) -> Operator:
     return op.base if isinstance(op, qml.ops.Conditional) else op
-
-
-def _refuse_later_postselection(ops: Sequence[Operator], found: Sequence, asked: frozenset) -> None:
-    """A postselection or a snapshot needs the failed state, of which only the norm is known."""
-    failed = False
-    for op, entry in zip(ops, found, strict=True):
-        failed |= entry is not None and frozenset(entry[0].plan.work_wires) in asked
-        if failed and (
-            isinstance(op, qml.Projector | qml.Snapshot)
-            or getattr(op, "postselect", None) is not None
-        ):
-            raise DeviceError(
-                "qwcorr.qubit cannot measure plan.success() when a postselection or a snapshot "
-                "follows the evolution; measure a joint projector instead, or use default.qubit"
-            )
-
-
-def _refuse_measuring_everything(tape: QuantumScript, work: set, device_wires: Any) -> None:
-    too_many = len(device_wires or ()) > MAX_MATRIX_WIRES and not work.isdisjoint(device_wires)
-    if too_many and any(not m.wires and m.obs is None and m.mv is None for m in tape.measurements):
-        raise DeviceError(
-            f"a measurement without wires covers all {len(device_wires)} wires of the device, work "
-            "wires included. qwcorr.qubit needs none: make the device with plan.wires alone"
-        )
-
-
-def _check_gate_level(tape: QuantumScript, ops: Sequence[Operator], whole: bool) -> None:
-    """Building blocks, and evolutions that were decomposed on the way, need their work wires."""
-    decomposed = any(map(is_remnant, ops))
-    blocks = decomposed or (not whole and any(isinstance(op, Template) for op in ops))
-    if blocks and len(tape.wires) > MAX_MATRIX_WIRES:
-        raise DeviceError(
-            f"qwcorr.qubit is fast for whole evolutions only, and would run these "
-            f"{len(tape.wires)} wires gate by gate. Use qw.Evolution, and no transform that "
-            "decomposes it"
-        )
-    if decomposed:
-        warnings.warn(
-            "A transform decomposed an evolution before it reached qwcorr.qubit, so it runs gate "
-            "by gate, on its work wires, and is not conditioned on success",
-            stacklevel=2,
-        )
 
 
 @qml.transform
@@ -122,8 +59,8 @@ def lower_evolutions(
     with qml.QueuingManager.stop_recording():
         ops = list(_exposed(tape.operations))
         found: list = [_unwrapped(_inner(op)) for op in ops]
-        registers, shared = _work_registers([entry[0] for entry in found if entry])
-        _check_gate_level(tape, ops, bool(registers))
+        registers, shared = work_registers([entry[0] for entry in found if entry])
+        check_gate_level(tape, ops, bool(registers))
         if not registers:
             return [tape], lambda results: results[0]
         work = set().union(*registers)
@@ -134,8 +71,8 @@ def lower_evolutions(
         lowered = [lower_measurement(m, registers) for m in tape.measurements]
         groups = list(dict.fromkeys(asked for _, asked in lowered))
         asked_at_all = frozenset().union(*groups)
-        _refuse_later_postselection(ops, found, asked_at_all)
-        _refuse_measuring_everything(tape, work, device_wires)
+        refuse_later_postselection(ops, found, asked_at_all)
+        refuse_measuring_everything(tape, work, device_wires)
         measured = next((i for i, op in enumerate(ops) if isinstance(op, qml.ops.MidMeasure)), inf)
 
         def lower(position: int, asked: frozenset) -> Operator:

@@ -1,0 +1,79 @@
+"""The circuits that qwcorr.qubit cannot run faithfully, found before any state is made."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from pl_qwcorr.encodings.base import MAX_MATRIX_WIRES
+from pl_qwcorr.gates.template import Template
+from pl_qwcorr.templates.evolution import HERALDED_REUSE, Evolution, is_remnant
+
+#: Beyond this, the series alone would take minutes for the smallest system.
+MAX_TAU = 1e7
+
+
+def work_registers(evolutions: Sequence[Evolution]) -> tuple[set[frozenset], set[frozenset]]:
+    """Each evolution's set of work wires, and those sets that more than one evolution touches."""
+    registers: dict[frozenset, bool] = {}
+    shared = set()
+    for evolution in evolutions:
+        plan = evolution.plan
+        if abs(plan.tau) > MAX_TAU:
+            raise DeviceError(f"qwcorr.qubit runs tau up to {MAX_TAU:g}, got {plan.tau:g}")
+        if plan.shape.total_segments:
+            plan.encoding._require_matrix()
+        own = frozenset(plan.work_wires)
+        for other, heralded in registers.items():
+            if own & other:
+                if heralded or plan.shape.heralded:
+                    raise ValueError(HERALDED_REUSE)
+                shared |= {own, other}
+        registers[own] = plan.shape.heralded
+    return set(registers), shared
+
+
+def refuse_later_postselection(ops: Sequence[Operator], found: Sequence, asked: frozenset) -> None:
+    """A postselection or a snapshot needs the failed state, of which only the norm is known."""
+    failed = False
+    for op, entry in zip(ops, found, strict=True):
+        failed |= entry is not None and frozenset(entry[0].plan.work_wires) in asked
+        if failed and (
+            isinstance(op, qml.Projector | qml.Snapshot)
+            or getattr(op, "postselect", None) is not None
+        ):
+            raise DeviceError(
+                "qwcorr.qubit cannot measure plan.success() when a postselection or a snapshot "
+                "follows the evolution; measure a joint projector instead, or use default.qubit"
+            )
+
+
+def refuse_measuring_everything(tape: QuantumScript, work: set, device_wires: Any) -> None:
+    too_many = len(device_wires or ()) > MAX_MATRIX_WIRES and not work.isdisjoint(device_wires)
+    if too_many and any(not m.wires and m.obs is None and m.mv is None for m in tape.measurements):
+        raise DeviceError(
+            f"a measurement without wires covers all {len(device_wires)} wires of the device, work "
+            "wires included. qwcorr.qubit needs none: make the device with plan.wires alone"
+        )
+
+
+def check_gate_level(tape: QuantumScript, ops: Sequence[Operator], whole: bool) -> None:
+    """Building blocks, and evolutions that were decomposed on the way, need their work wires."""
+    decomposed = any(map(is_remnant, ops))
+    blocks = decomposed or (not whole and any(isinstance(op, Template) for op in ops))
+    if blocks and len(tape.wires) > MAX_MATRIX_WIRES:
+        raise DeviceError(
+            f"qwcorr.qubit is fast for whole evolutions only, and would run these "
+            f"{len(tape.wires)} wires gate by gate. Use qw.Evolution, and no transform that "
+            "decomposes it"
+        )
+    if decomposed:
+        warnings.warn(
+            "A transform decomposed an evolution before it reached qwcorr.qubit, so it runs gate "
+            "by gate, on its work wires, and is not conditioned on success",
+            stacklevel=2,
+        )
