@@ -32,9 +32,14 @@ def operator_matrix(op: Operator, wires: qml.wires.Wires) -> Any:
     return qml.math.expand_matrix(sparse.csr_matrix(matrix), op.wires or wires[:1], wires)
 
 
+def may_be_unitary_sum(H: Any) -> bool:
+    """Whether the Taylor method tries an encoding of its own for H."""
+    return isinstance(H, qml.ops.Sum) and H.pauli_rep is None
+
+
 def _operator_encoding(H: Operator, wires: Any, method: str, unary: bool) -> Encoding:
     if not isinstance(H, qml.Hermitian | qml.SparseHamiltonian):
-        if method == "taylor" and H.pauli_rep is None and isinstance(H, qml.ops.Sum) and not unary:
+        if method == "taylor" and may_be_unitary_sum(H) and not unary:
             with contextlib.suppress(NotUnitaryError):
                 coefficients, unitaries = H.terms()
                 return UnitaryEncoding(coefficients, unitaries, wires)

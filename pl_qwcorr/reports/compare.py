@@ -4,7 +4,7 @@ from typing import Any
 
 from pl_qwcorr._arrays import real_number
 from pl_qwcorr.api import plan
-from pl_qwcorr.encodings.choose import as_encoding
+from pl_qwcorr.encodings.choose import as_encoding, may_be_unitary_sum
 from pl_qwcorr.encodings.pauli import PauliEncoding
 from pl_qwcorr.reports.table import Table
 from pl_qwcorr.reports.trotter import trotter_rows
@@ -46,18 +46,17 @@ def compare(H: Any, time: float, epsilon: float = 1e-6, *, unary: bool = False) 
     'qsp'
     """
     encoding, time = as_encoding(H, unary=unary), real_number("time", time)
-    encodings = {"taylor": as_encoding(H, method="taylor", unary=unary)}
+    taylor = as_encoding(H, method="taylor", unary=unary) if may_be_unitary_sum(H) else encoding
     rows, notes, failures = [], [], []
     for name, options in _METHODS.items():
+        chosen = taylor if options.get("method") == "taylor" else encoding
         try:
-            planned = plan(
-                encodings.get(options.get("method", ""), encoding), time, epsilon, **options
-            )
+            planned = plan(chosen, time, epsilon, **options)
         except ValueError as error:
             failures.append(error)
             notes.append(f"{name}: {error}")
             continue
-        counted = planned.encoding._gates <= _COUNTED_STEP_GATES
+        counted = chosen._gates <= _COUNTED_STEP_GATES
         resources = planned.resources() if counted else None
         rows.append(
             {
