@@ -86,7 +86,7 @@ def as_float64(value: Tensor) -> Tensor:
 
 def live(given: Any, checked: Tensor) -> Tensor:
     """What a template stores: a PyTorch tensor itself, since optimizers update it in place."""
-    return given if type(given).__module__.startswith("torch") else checked
+    return given if interface(given) == "torch" else checked
 
 
 def warn_if_single_precision(values: Sequence[Tensor]) -> None:

@@ -37,9 +37,8 @@ def _needs_backprop(config: ExecutionConfig | None, circuit: QuantumScript | Non
 
 def _as_backprop(config: Any, circuit: QuantumScript | None) -> Any:
     """The block's own backward pass stands in for the methods that need gates."""
-    if not _needs_backprop(config, circuit) and (
-        config is None or config.gradient_method != "adjoint"
-    ):
+    adjoint = config is not None and config.gradient_method == "adjoint"
+    if not adjoint and not _needs_backprop(config, circuit):
         return config
     return replace(
         config,

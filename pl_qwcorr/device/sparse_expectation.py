@@ -53,8 +53,8 @@ def differentiate_sparse_observables(tape: QuantumScript) -> tuple[list, Callabl
         return [tape], lambda results: results[0]
 
     def replaced(measurement: Any) -> Any:
-        exact = isinstance(measurement, ExpectationMP) and not tape.shots
-        if exact and any(map(sparse.issparse, getattr(measurement.obs, "data", ()))):
+        data = getattr(measurement.obs, "data", ())
+        if isinstance(measurement, ExpectationMP) and any(map(sparse.issparse, data)):
             if any(isinstance(op, qml.ops.MidMeasure) for op in tape.operations):
                 raise DeviceError("to differentiate a SparseHamiltonian, use mcm_method='deferred'")
             return SparseExpectation(measurement.obs)

@@ -21,7 +21,7 @@ from pl_qwcorr.gates.basic import Register, flip, zeros
 from pl_qwcorr.gates.multiplexer import multiplexed, prepare_table, split_angle
 from pl_qwcorr.gates.recorded import description, placed, standard_gates
 from pl_qwcorr.gates.sequences import Circuit
-from pl_qwcorr.gates.template import Template, with_controls
+from pl_qwcorr.gates.template import Template, all_with_controls
 
 #: Oracles on up to this many wires are checked on construction, and on request up to the second.
 AUTOMATIC_CHECK_WIRES, MAX_CHECK_WIRES = 16, 26
@@ -57,8 +57,7 @@ class OracleCall(Template):
         return super().label(decimals, base_label or self.hyperparameters["oracle"].name, cache)
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
-        gates = placed(self.hyperparameters["oracle"].gates, wires)
-        return [with_controls(gate, controls) for gate in gates]
+        return all_with_controls(placed(self.hyperparameters["oracle"].gates, wires), controls)
 
 
 class OracleEncoding(SparseWalk):

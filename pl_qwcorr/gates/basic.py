@@ -67,22 +67,16 @@ def rotation(
         return [single[gate](angle, [*controls, target])]
     # Written with flips, since some plugins cannot decompose a rotation with several controls.
     if gate is qml.PhaseShift:
-        rest = rotation(
-            gate,
-            angle / 2,
-            controls[-1],
-            controls[:-1],
-            [target, *(wire for wire in spare if wire != target)],
-        )
+        rest = phase(angle / 2, controls, target, [target, *(w for w in spare if w != target)])
         return rotation(qml.RZ, angle, target, controls, spare) + rest
     match = flip(target, ones(controls), spare)
     return [gate(angle / 2, [target]), *match, gate(-angle / 2, [target]), *match]
 
 
-def phase(angle: Tensor, controls: Register, wire: Wire) -> list[Operator]:
+def phase(angle: Tensor, controls: Register, wire: Wire, spare: Register = ()) -> list[Operator]:
     """The factor e^{i angle} where all ``controls`` are 1. Without controls it uses ``wire``."""
     if controls:
-        return rotation(qml.PhaseShift, angle, controls[-1], controls[:-1])
+        return rotation(qml.PhaseShift, angle, controls[-1], controls[:-1], spare)
     return [qml.PhaseShift(2 * angle, [wire]), qml.RZ(-2 * angle, [wire])]
 
 

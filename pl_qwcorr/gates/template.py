@@ -173,7 +173,10 @@ class Template(Operation):
 
     def _tally(self) -> Iterator[tuple[Operator, int]]:
         """Each operation of the decomposition, with the number of times it runs."""
+        distinct: dict[int, tuple[Operator, int]] = {}  # so that a recurring part is opened once
         for op, times in tally(self._gates()):
+            distinct[id(op)] = op, times + distinct.get(id(op), (op, 0))[1]
+        for op, times in distinct.values():
             parts = op._tally() if self._splices(op) else [(op, 1)]
             yield from ((part, times * count) for part, count in parts)
 
@@ -213,3 +216,7 @@ def with_controls(op: Operator, controls: Register) -> Operator:
     if not controls:
         return op
     return op._with_controls(controls) if isinstance(op, Template) else qml.ctrl(op, controls)
+
+
+def all_with_controls(ops: Sequence[Operator], controls: Register) -> list[Operator]:
+    return [with_controls(op, controls) for op in ops]

@@ -11,7 +11,7 @@ from pl_qwcorr._wires import spare_wires
 from pl_qwcorr.gates.arithmetic import count_down_from, increment
 from pl_qwcorr.gates.basic import Register, ones, zeros
 from pl_qwcorr.gates.sequences import Circuit, Repeat
-from pl_qwcorr.gates.template import with_controls
+from pl_qwcorr.gates.template import all_with_controls
 from pl_qwcorr.templates.oaa import flag_positions
 from pl_qwcorr.templates.stencil import Stencil, Wrapper, operand_wires
 
@@ -84,15 +84,9 @@ class Chain(Wrapper):
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
         body, tail, repeats = (self.hyperparameters[key] for key in ("op", "then", "repeats"))
-        ops = [
-            with_controls(op, controls) for op in body.build(self.data[: body.parameters], wires)
-        ]
-        last = ops
+        ops = last = all_with_controls(body.build(self.data[: body.parameters], wires), controls)
         if tail is not None:
-            last = [
-                with_controls(op, controls)
-                for op in tail.build(self.data[body.parameters :], wires)
-            ]
+            last = all_with_controls(tail.build(self.data[body.parameters :], wires), controls)
         checks = checks_in(repeats, tail is not None)
         counter = wires[len(wires) - checks.bit_length() :]
         success = {**ones(controls), **zeros([wires[i] for i in self.hyperparameters["checked"]])}

@@ -48,7 +48,7 @@ class Planned(Template):
     @property
     def _phase(self) -> Tensor:
         """The angle of the identity term's phase, or None if there is no such gate."""
-        if len(self.data) > len(self.weights):
+        if len(self.data) > len(self.hyperparameters["plan"].cutoffs):
             return self.data[-1]
         return self.hyperparameters["plan"]._phase or None
 

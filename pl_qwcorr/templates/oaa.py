@@ -10,7 +10,7 @@ from pl_qwcorr._arrays import integer
 from pl_qwcorr._wires import as_wires
 from pl_qwcorr.gates.basic import Register, negate, ones, zeros
 from pl_qwcorr.gates.sequences import Circuit, Repeat, inverse
-from pl_qwcorr.gates.template import with_controls
+from pl_qwcorr.gates.template import all_with_controls
 from pl_qwcorr.templates.stencil import Stencil, Wrapper, operand_wires
 
 
@@ -59,4 +59,4 @@ class OAA(Wrapper):
         reflect = negate({**ones(controls), **zeros(self.flag_wires)}, wires)
         step = [*reflect, *inverse(ops), *reflect, *ops]
         sign = negate(ones(controls), wires) if steps % 2 else []
-        return [*(with_controls(op, controls) for op in ops), Repeat(step, steps), *sign]
+        return [*all_with_controls(ops, controls), Repeat(step, steps), *sign]

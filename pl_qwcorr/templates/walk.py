@@ -12,7 +12,7 @@ from pl_qwcorr.encodings.base import Encoding, Registers
 from pl_qwcorr.encodings.choose import as_encoding
 from pl_qwcorr.gates.basic import Register, negate, ones, phase, zeros
 from pl_qwcorr.gates.sequences import Circuit
-from pl_qwcorr.gates.template import Template, with_controls
+from pl_qwcorr.gates.template import Template, all_with_controls
 
 #: The most gates that are built for one walk step, even if only to be counted.
 MAX_STEP_GATES = 2_000_000
@@ -72,8 +72,7 @@ class WalkPrep(Encoded):
         self._define((), wires, encoding=encoding)
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
-        gates = self.encoding._prepare(self._registers())
-        return [with_controls(gate, controls) for gate in gates]
+        return all_with_controls(self.encoding._prepare(self._registers()), controls)
 
 
 @lru_cache(maxsize=64)
