@@ -164,6 +164,11 @@ def as_number(value: Tensor) -> Tensor:
     return number if number.imag else number.real
 
 
+def stack(parts: Sequence[Tensor]) -> Tensor:
+    """Arrays of one shape along a new first axis. Autograd's own stack takes quadratic time."""
+    return autograd.numpy.array(parts) if any(map(isbox, parts)) else qml.math.stack(parts)
+
+
 def real_vector(values: Sequence[Tensor]) -> Tensor:
     """The real parts of constants and trainable scalars as one vector."""
     live = [position for position, value in enumerate(values) if is_differentiated(value)]
@@ -175,8 +180,6 @@ def real_vector(values: Sequence[Tensor]) -> Tensor:
     if not live:
         return constants
     parts = [qml.math.real(values[i]) if is_complex(values[i]) else values[i] for i in live]
-    # Autograd's own stack takes time in the square of the number of parts.
-    stack = autograd.numpy.array if isbox(parts[0]) else qml.math.stack
     trainable = stack([as_float64(part) for part in parts])
     order = len(live) + np.arange(len(values))
     order[live] = np.arange(len(live))
@@ -241,7 +244,7 @@ def stacked(name: str, values: Any) -> Tensor:
     for entry in entries:
         if not (is_array(entry) or isinstance(entry, Number)):
             raise TypeError(f"{name} must hold numbers, got {type(entry).__name__}")
-    return qml.math.stack([to_interface(entry, entries) for entry in entries])
+    return stack([to_interface(entry, entries) for entry in entries])
 
 
 def without_trailing_zeros(weights: Tensor) -> Tensor:

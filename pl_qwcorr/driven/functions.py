@@ -1,6 +1,7 @@
 """The user's functions f(params, t), evaluated at many times."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
@@ -15,11 +16,19 @@ from pl_qwcorr._base.arrays import (
     interface,
     is_array,
     is_differentiated,
+    stack,
     to_interface,
     value_of,
     value_or_none,
 )
-from pl_qwcorr.driven.held_values import Change, intercepting, mapped, plain_jax, with_boxes_changed
+from pl_qwcorr.driven.held_values import (
+    Change,
+    can_watch_jax,
+    intercepting,
+    mapped,
+    plain_jax,
+    with_boxes_changed,
+)
 
 #: JAX compiles anew for each shape, so it is always given this many times at once.
 CHUNK = 2048
@@ -55,7 +64,7 @@ def _joined(results: list[Any]) -> Tensor:
     live = next(filter(is_differentiated, numbers), None)
     if live is None:
         return np.array(list(map(value_or_none, numbers)))
-    return qml.math.stack([to_interface(number, [live]) for number in numbers])
+    return stack([to_interface(number, [live]) for number in numbers])
 
 
 def _fingerprints(decisions: list[Tensor], count: int) -> np.ndarray:
@@ -93,7 +102,7 @@ class Function(NamedTuple):
         try:
             result = self.call(params, time)
         except (TypeError, AttributeError):  # torch.sin takes no float
-            if "torch" not in sys.modules or interface(time) != "numpy":
+            if not sys.modules.get("torch") or interface(time) != "numpy":
                 raise
             result = self._at_tensor(params, sys.modules["torch"].tensor(time))
         if self.change is None or type(result) is float or type(result) is np.float64:
@@ -134,6 +143,18 @@ class Function(NamedTuple):
 
         return jax.tree.map(joined, *map(jax.vmap(self.watched), rows))
 
+    def _vectorised_by_torch(self, times: np.ndarray) -> Tensor:
+        """``torch.vmap`` gives what a call for each time would, or else raises an error."""
+        torch, params = sys.modules["torch"], mapped(_doubled, self.params)
+
+        def at(time: Tensor) -> Tensor:
+            with intercepting(self.change) if self.change else nullcontext():
+                result = self._at_tensor(params, time)
+                return mapped(self.change, result) if self.change else result
+
+        with warnings.catch_warnings(action="ignore"):  # about a time that is now a tensor
+            return torch.vmap(at)(torch.tensor(times)).reshape(times.shape)
+
     def takes_vmap(self, times: np.ndarray) -> bool:
         with plain_jax(), suppress(*UNSUITED):
             self._vectorised(times[:1])
@@ -148,9 +169,17 @@ class Function(NamedTuple):
                 f"each function of H must return one number, got shape {qml.math.shape(first)}"
             )
         if decided or (is_array(first) and interface(first) == "jax"):
+            if not can_watch_jax():
+                raise ImportError(
+                    "a function of H uses JAX, and its jumps cannot be followed in this version of "
+                    "JAX; install pl_qwcorr[jax], or write the function with NumPy"
+                )
             with suppress(*UNSUITED):  # it uses NumPy or an `if` on the time
                 values, decisions = self._vectorised(times)
                 return values.reshape((-1,)), lambda: _fingerprints(decisions, len(times))
+        if is_array(first) and interface(first) == "torch" and interface(times) == "numpy":
+            with suppress(Exception):  # functions refuse a tensor in many ways
+                return self._vectorised_by_torch(times), lambda: np.zeros(len(times))
         params, results, decided_at = mapped(_doubled, self.params), [], {}
         watching: Any = intercepting(self.change) if self.change else nullcontext([])
         with watching as made:

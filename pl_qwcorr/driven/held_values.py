@@ -7,11 +7,12 @@ function is copied with its contents replaced. Nothing of the user's is changed.
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from copy import copy
 from functools import cache, partial
+from importlib import import_module
 from operator import is_
-from types import CellType, FunctionType, MethodType, ModuleType
+from types import CellType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 from autograd.tracer import isbox, trace_stack
@@ -24,10 +25,21 @@ Change = Callable[[Tensor], Tensor]
 #: JAX's operations by which a function branches: it compares, or it looks up by an index.
 _COMPARISONS, _LOOKUPS = ("lt", "le", "gt", "ge"), ("gather", "dynamic_slice")
 
+_JAX_HOOKS = (
+    "eval_context",
+    "enable_x64",
+    "take_current_trace",
+    "set_current_trace",
+    "eval_jaxpr",
+    "Trace",
+)
+
 
 def mapped(change: Change, params: Any) -> Any:
     """``params`` with each array changed, however deep in lists, tuples and dicts."""
-    return _with_parts(params, partial(mapped, change)) if not is_array(params) else change(params)
+    if isinstance(params, list | tuple | dict):
+        return _with_parts(params, partial(mapped, change)) if params else params
+    return change(params) if is_array(params) else params
 
 
 def _with_parts(container: Any, change: Callable[[Any], Any]) -> Any:
@@ -55,12 +67,17 @@ def _cell_contents(cell: CellType) -> Any:
 
 def with_boxes_changed(change: Change, holder: Any) -> Any:
     """``holder``, or a copy of it in which each of autograd's traced values is changed."""
+    return with_values_changed(isbox, change, holder) if trace_stack.top >= 0 else holder
+
+
+def with_values_changed(chosen: Callable[[Any], bool], change: Change, holder: Any) -> Any:
+    """``holder``, or a copy of it in which each ``chosen`` value is changed."""
     done: dict[int, tuple[Any, Any]] = {}  # it keeps each original, so that its id is not reused
 
     def visit(item: Any) -> Any:
-        if isbox(item):
+        if chosen(item):
             return change(item)
-        if is_array(item) or isinstance(item, type | ModuleType):
+        if is_array(item) or isinstance(item, type | ModuleType | int | float | str):
             return item
         if id(item) not in done:
             done[id(item)] = item, item  # for a cycle
@@ -74,7 +91,7 @@ def with_boxes_changed(change: Change, holder: Any) -> Any:
         new = _with_parts(old, visit)
         return item if new is old else _from_state(item, new)
 
-    return visit(holder) if trace_stack.top >= 0 else holder
+    return visit(holder)
 
 
 def _state(item: Any) -> Any:
@@ -107,15 +124,34 @@ def _from_state(item: Any, state: Any) -> Any:
     return twin
 
 
+def _from_jax(name: str) -> Any:
+    """A name that JAX moves between its modules, or None if this JAX lacks it or is not loaded.
+
+    PennyLane loads whichever JAX is installed, so nothing here may fail for a program without JAX.
+    """
+    return _looked_up(name) if sys.modules.get("jax") else None
+
+
+@cache
+def _looked_up(name: str) -> Any:
+    for module in "jax", "jax.extend.core", "jax.core", "jax.experimental":
+        with suppress(ImportError, AttributeError):
+            return getattr(import_module(module), name)
+    return None
+
+
+def can_watch_jax() -> bool:
+    """Whether JAX is loaded, and has all that :func:`plain_jax` and :func:`intercepting` use."""
+    return all(_from_jax(name) is not None for name in _JAX_HOOKS)
+
+
 @contextmanager
 def plain_jax() -> Iterator[None]:
     """JAX computes at once, even under ``jax.jit``, and in double precision."""
-    if "jax" not in sys.modules:
+    if not can_watch_jax():
         yield
         return
-    import jax.experimental
-
-    with jax.core.eval_context(), jax.experimental.enable_x64():
+    with _from_jax("eval_context")(), _from_jax("enable_x64")(True):
         yield
 
 
@@ -128,13 +164,12 @@ def intercepting(change: Change) -> Iterator[list[Tensor]]:
     """
     decisions: list[Tensor] = []
     with ExitStack() as stack:
-        if "torch" in sys.modules:
+        if sys.modules.get("torch"):
             stack.enter_context(_torch_mode()(change))
-        if "jax" in sys.modules:
-            from jax import core
-
-            parent = stack.enter_context(core.take_current_trace())
-            stack.enter_context(core.set_current_trace(_jax_trace()(parent, change, decisions)))
+        if can_watch_jax():
+            parent = stack.enter_context(_from_jax("take_current_trace")())
+            trace = _jax_trace()(parent, change, decisions)
+            stack.enter_context(_from_jax("set_current_trace")(trace))
         yield decisions
 
 
@@ -156,12 +191,17 @@ def _torch_mode() -> type:
 
 @cache
 def _jax_trace() -> type:
-    from jax import core
+    core = SimpleNamespace(**{name: _from_jax(name) for name in _JAX_HOOKS})
+    takes_types = hasattr(core.Trace, "stage_value")
 
-    class Trace(core.Trace):
+    class Trace(core.Trace):  # type: ignore[name-defined]
         def __init__(self, parent: Any, change: Change, decisions: list[Tensor]):
             super().__init__()
             self.parent, self.change, self.decisions = parent, change, decisions
+
+        def stage_value(self, value: Tensor) -> Tensor:
+            with core.set_current_trace(self.parent):
+                return self.parent.stage_value(self.change(value))
 
         def process_primitive(self, primitive: Any, args: Any, params: dict) -> Any:
             if primitive.name == "jit":  # as most of jax.numpy is, so its inside must be seen
@@ -169,7 +209,9 @@ def _jax_trace() -> type:
                     return core.eval_jaxpr(params["jaxpr"].jaxpr, params["jaxpr"].consts, *args)
             with core.set_current_trace(self.parent):
                 args = list(map(self.change, args))
-            result = primitive.bind_with_trace(self.parent, args, params)
+                # Later versions of JAX take the types of the arguments as well.
+                types = [list(map(_from_jax("typeof"), args))] if takes_types else []
+            result = primitive.bind_with_trace(self.parent, args, *types, params)
             if primitive.name in _COMPARISONS:
                 self.decisions.append(result)
             elif primitive.name in _LOOKUPS:
