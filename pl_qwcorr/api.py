@@ -23,6 +23,13 @@ from pl_qwcorr.planning.budget import (
     with_fewest_t,
 )
 from pl_qwcorr.planning.fewest_t import Minimize, checked_minimize
+from pl_qwcorr.planning.marked import (
+    Trace,
+    as_if_differentiated,
+    has_marked_coefficients,
+    is_marked,
+    with_traced_coefficients,
+)
 from pl_qwcorr.planning.plan import Plan
 from pl_qwcorr.planning.time import checked_time, longest_time, single_time
 from pl_qwcorr.series.options import (
@@ -274,13 +281,23 @@ def evolve(
     checked_request(H, time, epsilon)
     time = checked_time(time)
     options = checked_options(method, rounds, amplify, oaa_steps, segments, cutoffs, tuned)
-    if bounds is None:
-        encoding = as_encoding(H, wires, options.method.encodes_unitaries, unary)
-    else:
-        encoding = BoundedEncoding(H, bounds, wires, unary=unary)
 
-    def evolution(encoding: Encoding, work_wires: WiresLike | None = None) -> Evolution:
+    def encoded(H: HamiltonianLike) -> Encoding:
+        if bounds is None:
+            return as_encoding(H, wires, options.method.encodes_unitaries, unary)
+        return BoundedEncoding(H, bounds, wires, unary=unary)
+
+    def evolution(
+        encoding: Encoding, work_wires: WiresLike | None = None, time: Tensor = time
+    ) -> Evolution:
         return planned_evolution(encoding, time, max_time, epsilon, options, wires, work_wires)
+
+    encoding = encoded(H)
+    follows_H = not minimize and has_marked_coefficients(H)
+
+    def traced(trace: Trace) -> Evolution:
+        live = encoded(with_traced_coefficients(H, trace)) if follows_H else encoding
+        return evolution(live, work_wires, trace(time))
 
     if checked_minimize(minimize):
         if bounds is not None:
@@ -292,4 +309,5 @@ def evolve(
         encoding = with_fewest_t(
             encoding, longest, epsilon, options, work_wires, lambda tried: evolution(tried).plan
         )
-    return evolution(encoding, work_wires).queue()
+    op = as_if_differentiated(traced) if follows_H or is_marked(time) else None
+    return (evolution(encoding, work_wires) if op is None else op).queue()

@@ -24,6 +24,7 @@ from pl_qwcorr.api import checked_request
 from pl_qwcorr.driven.drive import Drive, read_drive
 from pl_qwcorr.driven.exponents import exponents, largest_exponents
 from pl_qwcorr.driven.functions import is_live
+from pl_qwcorr.driven.held_values import with_values_changed
 from pl_qwcorr.driven.jumps import MAX_STEPS, Span
 from pl_qwcorr.driven.operation import DrivenEvolution, DrivenSettings, shared_settings
 from pl_qwcorr.driven.stepping import NEEDS_STEPS_AND_BOUNDS, Steps, time_steps
@@ -31,6 +32,7 @@ from pl_qwcorr.encodings.padded import BoundedEncoding
 from pl_qwcorr.planning.budget import found_schedule, placed_plan, schedule_budget
 from pl_qwcorr.planning.derivative_rules import LEAST_TAU
 from pl_qwcorr.planning.fewest_t import Minimize, checked_minimize
+from pl_qwcorr.planning.marked import Trace, as_if_differentiated, is_marked
 from pl_qwcorr.planning.plan import Plan
 from pl_qwcorr.series.options import Amplify, Cutoffs, MethodName, Options, checked_options
 from pl_qwcorr.series.scheduler import checked_epsilon, smallest_epsilon
@@ -259,13 +261,13 @@ def evolve_driven(
             "(amplify='none') may not; use amplify='all' or 'correction'"
         )
 
-    def planned(chosen: Steps) -> _Planned:
-        matrix, times, stops = exponents(drive, chosen, asked, breakpoints, limits)
-        budget = epsilon - min(chosen.reserved, STEPPING_SHARE * epsilon)
-        result = _planned(drive, chosen, matrix, times, limits, budget, options, unary)
-        return result._replace(data=[*result.data, stops]) if len(asked) > 2 else result
+    def evolution(drive: Drive, asked: list[Tensor], breakpoints: list[Tensor]) -> DrivenEvolution:
+        def planned(chosen: Steps) -> _Planned:
+            matrix, times, stops = exponents(drive, chosen, asked, breakpoints, limits)
+            budget = epsilon - min(chosen.reserved, STEPPING_SHARE * epsilon)
+            result = _planned(drive, chosen, matrix, times, limits, budget, options, unary)
+            return result._replace(data=[*result.data, stops]) if len(asked) > 2 else result
 
-    with qml.QueuingManager.stop_recording():
         choices = time_steps(
             drive, span, steps, [*breakpoints, *plain[1:-1]], STEPPING_SHARE * epsilon
         )
@@ -275,6 +277,19 @@ def evolve_driven(
                 for other in map(planned, choices):
                     if other.work_wires <= best.work_wires and other.queries < best.queries:
                         best = other
-    warn_if_single_precision(best.data[:1])
-    work = spare_wires(work_wires, best.work_wires, drive.wires, prefix="qw.")
-    return DrivenEvolution.assemble(best.data, drive.wires + work, best.settings).queue()
+        work = spare_wires(work_wires, best.work_wires, drive.wires, prefix="qw.")
+        return DrivenEvolution.assemble(best.data, drive.wires + work, best.settings)
+
+    def traced(trace: Trace) -> DrivenEvolution:
+        new_H, new_params, *times = with_values_changed(
+            is_marked, trace, (H, params, asked, breakpoints)
+        )
+        return evolution(read_drive(new_H, new_params, wires), *times)
+
+    held = H.coeffs, [op.data for op in H.ops], params, asked, breakpoints
+    has_marked = with_values_changed(is_marked, lambda _: None, held) is not held
+    with qml.QueuingManager.stop_recording():
+        op = as_if_differentiated(traced) if has_marked else None
+        op = evolution(drive, asked, breakpoints) if op is None else op
+    warn_if_single_precision(op.data[:1])
+    return op.queue()

@@ -157,7 +157,7 @@ def time_steps(
             f"Rounding in this drive's values and times may add {rounding:.2g} to its error, "
             "so epsilon may not be met. Compute in double precision, start the time near 0, "
             "or give the jumps as breakpoints=",
-            stacklevel=3,
+            stacklevel=4,
         )
     yield steps_at(edges, False)
     if 0 < 2 * estimators[0](edges, True)[0].sum() < left:
@@ -174,6 +174,6 @@ def _edges(estimators: list[Estimator], cuts: np.ndarray, budget: float) -> np.n
         warnings.warn(
             "The derivative of this drive is too rough to follow within epsilon, so its steps "
             "serve the value alone. Compare the gradient with that for more steps=",
-            stacklevel=4,
+            stacklevel=5,
         )
     return edges

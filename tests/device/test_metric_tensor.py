@@ -71,6 +71,65 @@ def test_a_trainable_time(transform):
     assert np.abs(actual - reference([qml.Y(0) / 2, H], [0.3, 0.4], [0, 1])).max() < 5 * 1e-2
 
 
+def with_field(x):
+    return qml.Hamiltonian([x, 0.5], [qml.X(0), qml.Z(0)])
+
+
+QSP = {"epsilon": 1e-4, "method": "qsp"}
+
+#: For each case, the operation and the exponent of its unitary.
+TRAINED = {
+    "time": (lambda x: qw.evolve(H, x, **QSP), lambda x: x * H),
+    "tuned": (lambda x: qw.evolve(H, x, 1e-3, rounds=0, tuned=True), lambda x: x * H),
+    "matrix": (lambda x: qw.evolve(H.matrix(), x, 1e-7, method="qsp", wires=0), lambda x: x * H),
+    "coefficient": (lambda x: qw.evolve(with_field(x), 0.5, **QSP), lambda x: 0.5 * with_field(x)),
+    "drive": (
+        lambda x: qw.evolve_driven((lambda _, t: x) * qml.X(0), [0.0], 0.2, **QSP),
+        lambda x: 0.2 * x * qml.X(0),
+    ),
+}
+
+
+def trained(case, device):
+    evolve, exponent = TRAINED[case]
+
+    @qml.qnode(qml.device(device))
+    def circuit(x):
+        qml.RY(x[0], 0)
+        evolve(x[1])
+        return qml.expval(qml.Z(0))
+
+    def state(x):
+        return expm(-1j * qml.matrix(exponent(x[1]))) @ qml.RY(x[0], 0).matrix()[:, 0]
+
+    return circuit, state
+
+
+@pytest.mark.parametrize("case, device", list(zip(TRAINED, [*DEVICES, *DEVICES[1:]], strict=True)))
+def test_the_circuit_is_the_same_outside_and_inside_a_gradient(case, device):
+    (circuit, state), x = trained(case, device), np.array([0.3, 0.4])
+    slopes = central_difference(state, x).conj()
+    overlaps = slopes @ state(x)
+    expected = np.real(slopes @ slopes.conj().T - np.outer(overlaps, overlaps.conj()))
+    assert np.abs(qml.adjoint_metric_tensor(circuit)(pnp.array(x)) - expected).max() < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:metric_tensor differentiates")
+@pytest.mark.parametrize("device", DEVICES)
+def test_parameter_shift_and_natural_gradients_of_a_time_under_qsp(device):
+    (circuit, state), x = trained("time", device), pnp.array([0.3, 0.4])
+    expected = central_difference(lambda x: np.abs(state(x)) ** 2 @ [1, -1], x.numpy())
+    assert np.abs(qml.gradients.param_shift(circuit)(x) - expected).max() < 1e-3
+    assert circuit(qml.QNGOptimizer(0.01).step(circuit, x)) < circuit(x)
+
+
+def test_marked_values_still_serve_as_constants():
+    work = qw.plan(H.matrix(), 0.4, wires=0, **QSP).work_wires
+    assert qw.evolve(H.matrix(), pnp.array(0.4), wires=0, work_wires=work, **QSP).wires[1:] == work
+    moving_jump = (lambda p, t: 1.0 * (t < p)) * qml.X(0)
+    assert qw.evolve_driven(moving_jump, [pnp.array(0.3)], 1.0).times == pytest.approx([0, 0.3, 1])
+
+
 def test_blocks_of_gates_earn_a_warning():
     x = pnp.array([0.3, 0.4])
     with pytest.warns(UserWarning, match="wrong tenfold"):
