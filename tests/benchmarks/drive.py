@@ -2,8 +2,10 @@
 
 Run as ``OMP_NUM_THREADS=1 python tests/benchmarks/drive.py [model ...]``. Times are CPU seconds,
 the best of five. An error is that of the final state against solve_ivp.
- Each peer gets the loosest tolerance at which it is as accurate as we are, and the
-quickest of its solvers. All sides start from a ready H, and our caches are emptied before each run.
+Each peer gets the loosest tolerance at which it is as accurate as we are, and the quickest of its
+solvers. All sides start from a ready H, and our caches are emptied before each run.
+
+``gradients`` in place of a model times a value and its gradient for several numbers of steps.
 """
 
 import sys
@@ -12,8 +14,6 @@ from functools import partial
 
 import numpy as np
 import pennylane as qml
-import qutip
-from quspin.operators import hamiltonian
 from scipy.integrate import solve_ivp
 from speed import clear_caches, neel_state
 
@@ -65,6 +65,9 @@ def reference(functions, matrices, start, end):
 
 def peers(functions, matrices, start, end):
     """For each solver, a function from a tolerance to the final state."""
+    import qutip
+    from quspin.operators import hamiltonian
+
     pairs = list(zip(matrices, functions, strict=True))
     unchecked = {"check_herm": False, "check_symm": False, "check_pcon": False}
     spin = hamiltonian([], [[m, f, ()] for m, f in pairs], dtype=np.complex128, **unchecked)
@@ -146,6 +149,43 @@ def by_pennylane():
         print(f"qml.evolve {options}: {seconds}, error {np.linalg.norm(run() - exact):.1e}")
 
 
+def driven_ring(sites, steps, cos):
+    """<Z> after an Ising ring in an oscillating field, as a function of its amplitude."""
+    parts = [total(Z, Z, sites=sites), total(X, sites=sites)]
+    H = qml.dot([1.0, lambda p, t: p * cos(3 * t)], parts)
+
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def run(amplitude):
+        qw.evolve_driven(H, [amplitude], 3.0, steps=steps)
+        return qml.expval(Z(0))
+
+    return run
+
+
+def gradients(sizes=(2, 6, 10), counts=(50, 150, 500)):
+    """The best of three, after a call that lets JAX compile its operations."""
+    import jax
+    import torch
+
+    jax.config.update("jax_enable_x64", True)
+    leaf = partial(torch.tensor, 0.7, dtype=torch.float64, requires_grad=True)
+    ways = {
+        "value": (np.cos, lambda run: run(0.7)),
+        "autograd": (np.cos, lambda run: qml.grad(run)(qml.numpy.array(0.7))),
+        "JAX": (jax.numpy.cos, lambda run: jax.grad(run)(0.7)),
+        "PyTorch": (torch.cos, lambda run: run(leaf()).backward()),
+    }
+    for sites in sizes:
+        for label, (cos, call) in ways.items():
+            runs = [driven_ring(sites, steps, cos) for steps in counts]
+            seconds = [min([timed(call, run) for _ in range(4)][1:]) for run in runs]
+            figures = ", ".join(
+                f"{n} steps {s:.3f} s" for n, s in zip(counts, seconds, strict=True)
+            )
+            print(f"{sites} wires, {label}: {figures}", flush=True)
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [*MODELS, "qml.evolve"]:
-        by_pennylane() if name == "qml.evolve" else compare(name)
+    others = {"qml.evolve": by_pennylane, "gradients": gradients}
+    for name in sys.argv[1:] or [*MODELS, *others]:
+        others[name]() if name in others else compare(name)

@@ -1,5 +1,8 @@
 """A drive as one block on qwcorr.qubit, and a batch of times."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -195,6 +198,59 @@ def test_a_batch_under_jit():
     assert abs(gradient("jax.jit", cost, x) - central_difference(exact, x, 1e-4)) < 1e-4
     with pytest.raises(TypeError, match="one end at a time"):
         jax.jit(lambda w: qw.evolve_driven(H, [0.7], times, breakpoints=[w], **options))(0.15)
+
+
+def turned(sites, wrap, angle, amplitude, slope):
+    """A gate, and then a drive to several times."""
+
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def circuit():
+        qml.RY(angle, 0)
+        qml.Hadamard(sites)
+        options = {"steps": 3, "bounds": 1.0}
+        wrap(qw.evolve_driven(chain(sites), [amplitude, slope], [0, 0.2, 0.5], **options))
+        return qml.expval(Y(0) @ X(sites) + X(1))
+
+    return circuit().sum()
+
+
+@pytest.mark.parametrize("interface", ["autograd", "torch", "jax.jit"])
+@pytest.mark.parametrize("sites, sign", [(2, 1), (5, -1)])
+def test_gradients_of_small_drives(interface, sites, sign):
+    def cost(x):
+        return turned(sites, lambda op: qml.ctrl(qml.adjoint(op) if sign < 0 else op, sites), *x)
+
+    x = np.array([0.4, 0.8, -0.6])
+    assert np.abs(gradient(interface, cost, x) - central_difference(cost, x, 1e-4)).max() < 1e-6
+
+
+@pytest.mark.parametrize("sites", [2, 5])
+def test_forward_mode_and_second_derivatives_in_the_state(sites):
+    jax = pytest.importorskip("jax")
+    x = np.array([0.4, 0.8, -0.6])
+
+    def cost(x):
+        return turned(sites, lambda op: qml.ctrl(op, sites), *x)
+
+    assert np.abs(jax.jit(jax.jacfwd(cost))(x) - central_difference(cost, x, 1e-4)).max() < 1e-6
+    bend = (cost(x + [1e-3, 0, 0]) - 2 * cost(x) + cost(x - [1e-3, 0, 0])) / 1e-6
+    assert abs(jax.jit(jax.hessian(lambda a: cost([a, *x[1:]])))(0.4) - bend) < 1e-5
+    assert abs(qml.grad(qml.grad(lambda a: cost([a, *x[1:]])))(qml.numpy.array(0.4)) - bend) < 1e-5
+
+
+def test_small_drives_do_not_load_numba():
+    program = """
+import sys, pennylane as qml, pl_qwcorr as qw
+for sites in 2, 8:
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def circuit(x):
+        H = (lambda p, t: p * t) * qml.sum(*map(qml.X, range(sites))) + qml.Z(0)
+        qw.evolve_driven(H, [x], 1.0, steps=50)
+        return qml.expval(qml.Z(0))
+    circuit(0.5), qml.grad(circuit)(qml.numpy.array(0.5))
+assert "numba" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_a_batch_with_shots():
