@@ -6,37 +6,64 @@ LLVM's portable vector type, which becomes the widest instructions that the proc
 
 from collections.abc import Callable
 from contextlib import suppress
-from pickle import UnpicklingError
+from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import intrinsic, models, register_model
 
+from pl_qwcorr._base.arrays import digest
+from pl_qwcorr.kernel import words
 from pl_qwcorr.kernel.words import LANES, TILE
 
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 _QUAD, _TILE = ir.VectorType(_DOUBLE, LANES), ir.VectorType(_DOUBLE, TILE)
 
 
+class _LabelledFiles(IndexDataCacheFile):
+    """Each file of machine code says what it was compiled from.
+
+    Numba reuses the names of these files, and writes its index first. So after a failed or
+    interrupted write, or a race between processes, the index can point to other code.
+    """
+
+    def _label(self, key: Any) -> tuple:
+        return self._version, self._source_stamp, key
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (self._label(key), data))
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        return stored[1] if stored and stored[0] == self._label(key) else None
+
+
 class _OptionalCache(FunctionCache):
     """Numba's cache on disk. A file that cannot be read or written only costs a compilation."""
 
+    def __init__(self, function: Callable):
+        super().__init__(function)
+        # Numba watches only the function's own file, but these two shape the machine code too.
+        sources = digest(*(Path(file).read_bytes() for file in (__file__, words.__file__)))
+        stamp = self._impl.locator.get_source_stamp(), sources
+        self._cache_file = _LabelledFiles(self._cache_path, self._impl.filename_base, stamp)
+
     def load_overload(self, *arguments: Any) -> Any:
-        with suppress(OSError, EOFError, UnpicklingError):
+        with suppress(Exception):  # a damaged or outdated pickle can raise any
             return super().load_overload(*arguments)
 
     def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError, EOFError, UnpicklingError):
+        with suppress(Exception):  # it reads the index too
             super().save_overload(*arguments)
 
 
 def compiled(function: Callable) -> Any:
     """Compiled on first use, and kept on disk if the package's or the user's folder is writable."""
     dispatcher = numba.njit(function, nogil=True)
-    with suppress(RuntimeError):  # neither is
+    with suppress(RuntimeError, OSError):  # neither is, or the sources cannot be read
         dispatcher._cache = _OptionalCache(function)
     return dispatcher
 
