@@ -10,9 +10,26 @@ from released import cases_72dc055
 from released.cases import CASES, FILE, POINTS
 
 import pl_qwcorr as qw
+from pl_qwcorr._base.value import Value
 
 RECORDS = pickle.loads(gzip.decompress(FILE.read_bytes()))
 PLANS = [name for name in RECORDS if name.startswith("plan")]
+
+
+def assert_alike(old, fresh):
+    """Equality, but for the last bits of floats, which depend on the machine that computed them."""
+    if isinstance(old, Value):
+        assert type(old) is type(fresh)
+        assert_alike(list(old._identity()), list(fresh._identity()))
+    elif isinstance(old, dict):
+        assert_alike(list(old.items()), list(fresh.items()))
+    elif isinstance(old, list | tuple):
+        for first, second in zip(old, fresh, strict=True):
+            assert_alike(first, second)
+    elif isinstance(old, float | complex | np.ndarray):
+        assert fresh == pytest.approx(old, rel=1e-14, abs=1e-15)
+    else:
+        assert old == fresh
 
 
 @pytest.mark.filterwarnings("ignore:An evolution fails")
@@ -52,13 +69,15 @@ def test_the_gates_have_the_same_block(name):
 
 
 @pytest.mark.parametrize("name", RECORDS)
-def test_stored_weights_make_a_fresh_one_equal_to_the_pickle(name):
+def test_stored_weights_make_a_fresh_one_like_the_pickle(name):
     """The last bits of fresh weights depend on the machine, so the stored ones are put in."""
     then = RECORDS[name]
     fresh = CASES[name]().with_weights(then["weights"])
     for state in ("unused", "used"):
         old = pickle.loads(then[state])
-        assert old == fresh and hash(old) == hash(fresh)
+        assert_alike(old, fresh)
+        copy = old.with_weights(then["weights"])
+        assert old == copy and hash(old) == hash(copy)
         for stored, made in zip(old.analytic_weights, fresh.analytic_weights, strict=True):
             assert np.abs(stored - made).max() < 1e-9
 
@@ -73,7 +92,8 @@ def test_a_pickle_of_the_second_release_computes_what_it_did(name):
     old = pickle.loads(then["used"])
     assert pickle.loads(then["unused"]) == old == pickle.loads(pickle.dumps(old))
     now = cases_72dc055.described(old)
-    assert now["exact"] == then["exact"]
+    assert now["exact"]["weights"] == then["exact"]["weights"]  # which are stored, not computed
+    assert_alike(then["exact"], now["exact"])
     assert now["error"] == pytest.approx(then["error"], rel=1e-6, abs=1e-13)
     assert all(now["gates"][kind] <= count for kind, count in then["gates"].items())
     for source, matrix in then["blocks"].items():
@@ -84,4 +104,4 @@ def test_a_pickle_of_the_second_release_computes_what_it_did(name):
 def test_a_pickle_of_the_second_release_equals_a_fresh_one(name):
     old = pickle.loads(SECOND[name]["used"])
     fresh = cases_72dc055.CASES[name]().with_weights(old.weights)
-    assert old == fresh
+    assert_alike(old, fresh)
