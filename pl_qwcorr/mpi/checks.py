@@ -1,7 +1,7 @@
 """What runs on several ranks, found out before any state is made."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import pennylane as qml
@@ -12,7 +12,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from pl_qwcorr._base.arrays import is_differentiated, value_of, value_or_none
+from pl_qwcorr._base.arrays import is_differentiated, value_or_none
 from pl_qwcorr._base.memory import in_units
 from pl_qwcorr.device.block import SuccessBlock
 from pl_qwcorr.device.memory import TooLargeError, is_surely_differentiated, state_vectors
@@ -93,6 +93,9 @@ def _check_memory(tape: QuantumScript, wires: Wires) -> None:
         if not isinstance(op, SuccessBlock) and any(map(is_differentiated, op.data)):
             gates += 2 ** len(gate_matrix(op)[1]) * (tape.batch_size or 1)
     values = tape.get_parameters(trainable_only=False)
+    for op in tape.operations if any(map(is_differentiated, values)) else ():
+        if isinstance(op, SuccessBlock):  # and the steps of each rotation of a commuting part
+            gates += 4 * len(op.settings.evolution.commuting or ()) * (tape.batch_size or 1)
     keeps_all = any(map(is_differentiated, values)) or kinds.StateMP in map(type, tape.measurements)
     held = QuantumScript(tape.operations if keeps_all else batch_parts(tape, wires)[0])
     batch = held.batch_size or 1
@@ -115,25 +118,3 @@ def refuse_late(tape: QuantumScript, wires: Wires) -> tuple[list, Callable]:
         _check_measurement(measurement, tape, wires)
     _check_memory(tape, wires)
     return [tape], lambda results: results[0]
-
-
-def description(tape: QuantumScript, wires: Wires) -> Iterator[Any]:
-    """All that decides a run. Unlike ``tape.hash``, it is the same in another process."""
-    yield from (wires, tape.shots.shot_vector)
-    for item in tape:
-        yield from (type(item).__name__, item.wires, getattr(item, "all_outcomes", None))
-        arrays: Any = ()
-        if isinstance(item, SuccessBlock):
-            own, evolution, arrays = item.settings, item.settings.evolution, item.data
-            yield own.power, own.control_values, own.asked, evolution.inverted, evolution.layout
-            yield evolution.shape, evolution.scale, evolution.tau, evolution.phase
-            H, part = evolution.encoding.as_pauli_words(), evolution.commuting
-            assert H is not None
-            yield from (H.terms.words, H.values, *((part.words, part.coefficients) if part else ()))
-        elif isinstance(item, Operator):
-            arrays = gate_matrix(item)[:1]
-        elif item.obs is not None:
-            words, *arrays = read_observable(item.obs, wires)
-            yield words
-        for array in arrays:
-            yield from (value_of(array), is_differentiated(array))

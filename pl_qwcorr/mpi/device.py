@@ -17,7 +17,8 @@ from pl_qwcorr.device.qubit import QwcorrQubit, validate_wires
 from pl_qwcorr.device.shots import sample_beside_exact
 from pl_qwcorr.kernel.threads import thread_count
 from pl_qwcorr.kernel.words import TILE
-from pl_qwcorr.mpi.checks import description, is_applied_whole, refuse, refuse_early, refuse_late
+from pl_qwcorr.mpi.checks import is_applied_whole, refuse, refuse_early, refuse_late
+from pl_qwcorr.mpi.description import description
 from pl_qwcorr.mpi.measurements import measure
 from pl_qwcorr.mpi.operations import final_states
 from pl_qwcorr.mpi.ranks import world
@@ -94,6 +95,6 @@ class SplitQubit(QwcorrQubit):
         if like == "torch" and (torch := sys.modules["torch"]).get_num_threads() > thread_count():
             torch.set_num_threads(thread_count())
         with world().together(), qml.QueuingManager.stop_recording():
-            parts = (part for tape in circuits for part in description(tape, self.wires))
-            world().require_same("circuits", *parts)
+            parts = [part for tape in circuits for part in description(tape, self.wires)]
+            world().require_alike("circuits", parts)
             return tuple(self._run(tape, like) for tape in circuits)

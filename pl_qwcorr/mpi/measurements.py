@@ -15,7 +15,7 @@ from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms, Word
 from pl_qwcorr.hamiltonian.pauli_sum import MAX_EXPANDED_WIRES, NotPauliError, read_pauli_sum
 from pl_qwcorr.mpi.operations import squared_norm
 from pl_qwcorr.mpi.ranks import world
-from pl_qwcorr.mpi.slices import summed, wire_values
+from pl_qwcorr.mpi.slices import as_input, as_result, summed, wire_values
 from pl_qwcorr.mpi.space import SplitSpace, times_sum
 
 
@@ -58,8 +58,19 @@ def measure(measurement: Any, wires: Wires, state: Tensor) -> Tensor:
     if isinstance(measurement, StateMP):
         return state.reshape(-1)
     if isinstance(measurement, ProbabilityMP):
-        return _probabilities(wires.indices(measurement.wires), state)
-    words, values, on_failure = read_observable(measurement.obs, wires)
+        return as_result(_probabilities(wires.indices(measurement.wires), state))
+    return as_result(_moment(measurement, wires, state))
+
+
+def agreed_observable(obs: Operator, wires: Wires) -> Observable:
+    """With the numbers of rank 0."""
+    words, values, on_failure = read_observable(obs, wires)
+    return Observable(words, as_input(values), as_input(on_failure))
+
+
+def _moment(measurement: Any, wires: Wires, state: Tensor) -> Tensor:
+    """An expectation value or a variance."""
+    words, values, on_failure = agreed_observable(measurement.obs, wires)
     terms, positions = PauliTerms(words, len(wires)), range(len(wires))
     state, on_failure = to_interface(state, [values]), to_interface(on_failure, [state])
     failure = 1 - squared_norm(state) if FLAG in measurement.wires else 0.0

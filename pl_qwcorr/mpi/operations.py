@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import compress, product, takewhile
-from operator import iadd
+from operator import add, iadd
 
 import numpy as np
 import pennylane as qml
@@ -15,13 +15,15 @@ from pennylane.wires import Wires
 
 from pl_qwcorr._base.arrays import Tensor, is_differentiated, to_interface, value_of
 from pl_qwcorr.device.block import SuccessBlock, batch_slice, check_successes, squared_norms
-from pl_qwcorr.device.evolving import evolved
+from pl_qwcorr.device.evolving import series_of
+from pl_qwcorr.device.series import apply_series
 from pl_qwcorr.device.success import FLAG
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms
-from pl_qwcorr.kernel.recurrence import chunks
+from pl_qwcorr.kernel.recurrence import Interval, chunks
 from pl_qwcorr.mpi.ranks import world
-from pl_qwcorr.mpi.slices import flipped, shared, summed, wire_values
+from pl_qwcorr.mpi.slices import agreed, as_input, flipped, shared, summed, wire_values
 from pl_qwcorr.mpi.space import SplitSpace, times_sum
+from pl_qwcorr.templates.encoded import Data
 
 
 def squared_norm(state: Tensor) -> Tensor:
@@ -53,6 +55,23 @@ def apply_matrix(matrix: Tensor, positions: Sequence[int], state: Tensor) -> Ten
     return 0 * state if total is None else reduce(iadd, terms, total)
 
 
+def _walked(op: SuccessBlock, data: Data, system: Sequence[int], state: Tensor) -> Tensor:
+    """All of the block but its commuting part, times the state, with a row for each time.
+
+    Every rank applies the series of rank 0, for its own may even be cut at another term.
+    """
+    vectors, spaces = state.reshape((1, -1)), partial(SplitSpace, system, state.ndim)
+    parts = series_of(op.settings.evolution, data, op.settings.power, vectors, spaces)
+    results = []
+    for H, series, values in parts:
+        length = series.shape[1]
+        *interval, first_length = world().from_first([*map(float, H.interval), length]).tolist()
+        series = agreed(series[:, np.arange(int(first_length)) % length], complex)
+        H = replace(H, interval=Interval(*interval))
+        results.append(apply_series(H, series, vectors, values))
+    return reduce(add, results)
+
+
 def _apply_block(op: SuccessBlock, wires: Wires, state: Tensor) -> list[Tensor]:
     """A state for each time. If success is measured, the norm that it lacks is the failure."""
     settings, evolution = op.settings, op.settings.evolution
@@ -64,24 +83,23 @@ def _apply_block(op: SuccessBlock, wires: Wires, state: Tensor) -> list[Tensor]:
     before = squared_norm(state) + 1e-300
     if not np.isfinite(value_of(before)):
         raise DeviceError("the state holds NaN or infinity; check the parameters of the gates")
-    spaces, walk = partial(SplitSpace, system, state.ndim), replace(evolution, commuting=None)
-    rows = evolved(walk, data, settings.power, state.reshape((1, -1)), spaces)
+    rows = _walked(op, data, system, state)
     results = [rows[number].reshape(state.shape) for number in range(len(rows))]
     for number, new in enumerate(results):
         if (part := evolution.commuting) is not None:
             time = qml.math.reshape(data.time, (-1,))[number % qml.math.size(data.time)]
-            time = shared(time * (-settings.power if evolution.inverted else settings.power), float)
+            time = time * (-settings.power if evolution.inverted else settings.power)
             for word, value in zip(part.words, part.coefficients.tolist(), strict=True):
                 turned = times_sum(PauliTerms([word], part.qubits), np.ones(1), system, new)
-                turned = _times(-1j * qml.math.sin(value * time), turned)
-                new = _times(qml.math.cos(value * time), new) + turned
+                turned = _times(-1j * shared(qml.math.sin(value * time), float), turned)
+                new = _times(shared(qml.math.cos(value * time), float), new) + turned
         if controls:
             active = wire_values(controls, state.ndim) == int("".join(map(str, pattern)), 2)
             new = _times(1.0 * active, new) + _times(1.0 - active, state)
         success = (squared_norm(new) + 1e-300) / before
         check_successes(settings, value_of(success))
         if not settings.asked and type(new) is np.ndarray:
-            new *= success**-0.5
+            new *= shared(success**-0.5, float)
         elif not settings.asked:
             new = _times(shared(success**-0.5, float), new)
         results[number] = new
@@ -89,6 +107,9 @@ def _apply_block(op: SuccessBlock, wires: Wires, state: Tensor) -> list[Tensor]:
 
 
 def _apply(op: Operator, wires: Wires, state: Tensor) -> list[Tensor]:
+    if any(map(is_differentiated, op.data)):
+        data = [as_input(value) if is_differentiated(value) else value for value in op.data]
+        op = qml.ops.functions.bind_new_parameters(op, data)
     if isinstance(op, SuccessBlock):
         return _apply_block(op, wires, state)
     matrices, own = gate_matrix(op)

@@ -12,7 +12,7 @@ from pl_qwcorr._base.arrays import value_of
 from pl_qwcorr.device.joint_samples import counted
 from pl_qwcorr.device.success import FLAG
 from pl_qwcorr.hamiltonian.pauli_algebra import Word, signs_of
-from pl_qwcorr.mpi.measurements import read_observable
+from pl_qwcorr.mpi.measurements import agreed_observable
 from pl_qwcorr.mpi.operations import apply_matrix
 from pl_qwcorr.mpi.ranks import world
 
@@ -24,6 +24,11 @@ def joint_basis(words: Sequence[Word]) -> dict[int, str] | None:
     """The letter on each wire, if the words agree on it."""
     factors = {factor for word in words for factor in word}
     return dict(sorted(factors)) if len(dict(factors)) == len(factors) else None
+
+
+def sample_dtype(measurement: Any) -> Any:
+    """What was given as ``qml.sample(dtype=...)``. PennyLane has no public name for just that."""
+    return getattr(measurement, "_dtype", None)
 
 
 def _draw(state: np.ndarray, basis: Word, uniform: np.ndarray, flagged: bool) -> np.ndarray:
@@ -57,7 +62,7 @@ def sample(
         """The observable, and the basis for each of its words."""
         if measurement.obs is None:
             return None, [basis_for([tuple((i, "Z") for i in wires.indices(measurement.wires))])]
-        obs = read_observable(measurement.obs, wires)
+        obs = agreed_observable(measurement.obs, wires)
         if joint_basis(obs.words) is None:  # only for an expectation value
             return obs, [basis_for([word]) for word in obs.words]
         return obs, [basis_for(obs.words)] * max(len(obs.words), 1)
@@ -76,12 +81,14 @@ def sample(
             samples += value * signs_of(states & mask) * (states >= 0)
         samples += value_of(obs.on_failure) * failed
         if isinstance(measurement, ExpectationMP | VarianceMP):
-            return samples.mean() if isinstance(measurement, ExpectationMP) else samples.var()
+            moment = samples.mean() if isinstance(measurement, ExpectationMP) else samples.var()
+            return world().from_first(moment)[()]
         if not isinstance(measurement, CountsMP):
-            return samples
-        return counted(
-            samples, qml.eigvals(measurement.obs).real if measurement.all_outcomes else ()
-        )
+            dtype = sample_dtype(measurement)
+            return samples if dtype is None else samples.astype(dtype)
+        if not measurement.all_outcomes:
+            return counted(samples, ())
+        return counted(samples, world().from_first(qml.eigvals(measurement.obs).real).tolist())
 
     parts = [slice(*ends) for ends in shots.bins()]
     pairs = zip(measurements, chosen, strict=True)

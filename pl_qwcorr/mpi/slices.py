@@ -3,6 +3,9 @@
 A slice has an axis of length 2 for each wire that is not split. Any other array is the same on all
 ranks, and so is its cotangent. To keep that true, it must pass through :func:`shared` before it
 multiplies a slice. No differentiable step may depend on the rank, except in its constants.
+
+Different processors round differently. So wherever each rank computes such an array for itself,
+all go on with that of rank 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pl_qwcorr._base.arrays import Tensor, is_differentiated, value_of
+from pl_qwcorr._base.arrays import Tensor, is_complex, is_differentiated, value_of
 from pl_qwcorr.device.autodiff import ArrayType, NumpyFunction, apply
-from pl_qwcorr.mpi.ranks import world
+from pl_qwcorr.mpi.ranks import rounded, world
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +41,47 @@ class _LinearMap(NumpyFunction):
         return apply(_LinearMap(self.transposed, self.forward, self.kind), *cotangents)
 
 
+class _Input(_LinearMap):
+    """Its values were compared with the circuit, but its tangents are new."""
+
+    def push(self, inputs: Sequence[Tensor], tangents: Sequence[Tensor]) -> Sequence[Tensor]:
+        return apply(_LinearMap(_compared, self.transposed, self.kind), *tangents)
+
+
 def _compared(values: np.ndarray) -> np.ndarray:
-    world().require_same("values to differentiate", values + 0.0)  # which has no -0.0
-    return values
+    world().require_alike("values to differentiate", [rounded(values, 1.0)])
+    return world().from_first(values)
+
+
+def _mapped(linear: _LinearMap, values: Tensor) -> Tensor:
+    return apply(linear, values)[0] if is_differentiated(values) else linear(value_of(values))[0]
+
+
+def as_input(values: Tensor) -> Tensor:
+    """Rank 0's value of a parameter of the circuit, with rank 0's gradient."""
+    first = world().from_first
+    return _mapped(_Input(first, first, complex if is_complex(values) else float), values)
+
+
+def as_result(values: Tensor) -> Tensor:
+    """Rank 0's real result. All ranks must go on to differentiate the same function of it."""
+    result = _mapped(_LinearMap(world().from_first, _compared, float), values)
+    return result if is_differentiated(result) else result[()]
+
+
+def agreed(values: Tensor, kind: type) -> Tensor:
+    """Rank 0's ``values``, with rank 0's cotangent."""
+    return _mapped(_LinearMap(world().from_first, world().from_first, kind), values)
 
 
 def summed(values: Tensor) -> Tensor:
     """The sum over the ranks of real ``values``."""
-    if not is_differentiated(values):
-        return world().total(value_of(values))[()]
-    return apply(_LinearMap(world().total, _compared, float), values)[0]
+    return _mapped(_LinearMap(world().total, world().from_first, float), values)
 
 
 def shared(values: Tensor, kind: type) -> Tensor:
-    """``values`` themselves, but with a cotangent that is summed over the ranks."""
-    if not is_differentiated(values):
-        return value_of(values)
-    return apply(_LinearMap(_compared, world().total, kind), values)[0]
+    """Rank 0's ``values``, with a cotangent that is summed over the ranks."""
+    return _mapped(_LinearMap(world().from_first, world().total, kind), values)
 
 
 def flipped(state: Tensor, positions: Sequence[int]) -> Tensor:

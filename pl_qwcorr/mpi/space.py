@@ -41,7 +41,8 @@ class SplitSpace(Space):
         places = [position - ranks.split_wires for position in positions]
         words = [tuple((places[i], letter) for i, letter in word) for word in operator.terms.words]
         words.append(())  # with a weight of 0, so that some word needs no exchange
-        self._whole = PauliOperator(PauliTerms(words, qubits), np.r_[operator.values, 0.0])
+        weights = ranks.from_first(np.r_[operator.values, 0.0])
+        self._whole = PauliOperator(PauliTerms(words, qubits), weights)
         flips, signs, _ = self._whole.terms.masks
         self._flips, self._signs = flips >> qubits, signs_of(signs >> qubits & ranks.rank)
         self._parts: dict[int, MatrixFreeSpace] = {}
@@ -63,8 +64,7 @@ class SplitSpace(Space):
         return -below, above
 
     def around(self, products: float, *vectors: Array) -> Space:
-        """Unlike machines may round differently, and so cut a series at different terms."""
-        self._ranks.require_same("numbers of products", products)
+        """Symmetry sectors are not used."""
         return self
 
     def pack(self, vectors: Array, narrow: bool = False) -> Array:

@@ -4,11 +4,14 @@ import io
 import os
 import re
 import sys
+import threading
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from functools import reduce
 from pathlib import Path
+from time import sleep
 from unittest import mock
 
 import numpy as np
@@ -22,7 +25,9 @@ from scipy.linalg import expm
 import pl_qwcorr as qw
 from pl_qwcorr._base.memory import machine_memory
 from pl_qwcorr._base.progress import Progress
+from pl_qwcorr.device import evolving
 from pl_qwcorr.kernel.threads import thread_count, usable_cores
+from pl_qwcorr.mpi import device as device_module
 from pl_qwcorr.mpi import ranks
 
 WORLD, N = MPI.COMM_WORLD, 7
@@ -131,7 +136,7 @@ def check_labels_and_long_slices():
         qml.H("a"), qml.X(4), qw.evolve(chain, 0.3, 1e-8), qml.CY([9, "c"])
         return qml.expval(chain), qml.var(qml.X("c") + qml.Z(3)), qml.probs([9, "c", 0])
 
-    with mock.patch.object(ranks, "_LONGEST_MESSAGE", 1500):
+    with mock.patch.object(ranks, "_LONGEST_MESSAGE", 12_000):
         split = qml.QNode(circuit, qml.device("qwcorr.qubit", wires, mpi=True))()
     close(split, qml.QNode(circuit, qml.device("qwcorr.qubit", wires))())
 
@@ -392,6 +397,109 @@ def check_circuits_that_differ_and_errors_on_all_ranks():
     with pytest.raises(DeviceError, match="NaN"):
         node(np.nan)
     as_one_process(circuit)
+
+
+def check_weights_that_really_differ():
+    def circuit(plan, weights=None):
+        qw.Evolution(plan, weights)
+        return qml.expval(qml.Z(0))
+
+    def nudged(plan):
+        return [vector - 1e-8 * RANK for vector in plan.weights]
+
+    good, node = qw.plan(H, 0.4), qml.QNode(circuit, SPLIT)
+    for arguments in [
+        (ROUGH, nudged(ROUGH)),
+        (ROUGH.with_weights(nudged(ROUGH)),),
+        (good.with_weights(nudged(good)),),
+        (qw.plan(H, 0.4, 1e-3 if RANK else 1e-6),),
+        (qw.plan(H, 0.4 + 1e-9 * RANK),),
+    ] * (SIZE > 1):
+        with pytest.raises(DeviceError, match="same circuits, but rank 1 differs"):
+            node(*arguments)
+
+
+def check_all_ranks_use_the_numbers_of_the_first():
+    def circuit(x, factor):
+        qml.RY(x[0] * factor, 0), qml.CRX(0.3 * factor, [0, 3])
+        qw.evolve(qml.dot(VALUES * factor, WORDS), x[1] * factor)
+        qw.Evolution(ROUGH.with_weights([vector * factor for vector in ROUGH.weights]))
+        return qml.expval(factor * H)
+
+    def longer(*arguments, series=evolving.chebyshev_series):
+        found = series(*arguments)
+        return qml.math.concatenate([found, 1e-9 * found[:, :RANK]], axis=1)
+
+    node, x = qml.QNode(circuit, SPLIT), qml.numpy.array([0.4, 0.6])
+    expected = node(x, 1.0), qml.grad(node)(x, 1.0)
+    with mock.patch.object(evolving, "chebyshev_series", longer):
+        factor = 1 - 3e-15 * RANK
+        value, slope = node(x, factor), qml.grad(node)(x, factor)
+    assert same_everywhere(value) == expected[0]
+    close(slope, expected[1], 1e-13)
+
+
+def on_different_processors():
+    """The weights of these depend on rounding by far more than the last digit."""
+    small = qml.X(0) + 0.5 * qml.Z(0)
+
+    def circuit():
+        prepare()
+        qw.evolve(small, 1.0, 1e-11, method="qsp")
+        qw.evolve(small, 1.0, 1e-5, tuned=True)
+        qw.Evolution(qw.tune(qw.plan(small, 1.0, segments=(2,), cutoffs=(2, 4))))
+        qw.evolve(H, 30.0, 1e-10)
+        return qml.expval(H)
+
+    close(same_everywhere(qml.QNode(circuit, SPLIT)()), qml.QNode(circuit, WHOLE)(), 1e-5)
+
+
+def check_two_threads():
+    started = threading.Event()
+
+    def slowly(*arguments, run=device_module.final_states):
+        started.set()
+        sleep(0.3)
+        return run(*arguments)
+
+    def run(angle):
+        return SPLIT.execute(qml.tape.QuantumScript([qml.RX(angle, 0)], [qml.expval(qml.Z(0))]))
+
+    def both(*angles):
+        started.clear()
+        with mock.patch.object(device_module, "final_states", slowly), ThreadPoolExecutor() as pool:
+            first = pool.submit(run, angles[0])
+            started.wait()
+            return first, pool.submit(run, angles[1])
+
+    close(np.array([future.result() for future in both(0.1, 0.2)]), np.cos([0.1, 0.2]))
+    if SIZE > 1:
+        with pytest.raises(DeviceError, match="one thread at a time"):
+            both(0.1, 0.2 + RANK)[1].result()
+
+
+def check_the_type_of_samples():
+    def circuit():
+        qml.H(0), qw.Evolution(ROUGH)
+        observables = qml.Z(0), ROUGH.success(), ROUGH.success() @ qml.Z(1), None
+        return [qml.sample(obs, dtype=kind) for obs in observables for kind in ("int8", "float32")]
+
+    kinds = [result.dtype for result in qml.QNode(circuit, SPLIT, shots=5)()]
+    assert kinds == ["int8", "float32"] * 4
+
+
+def check_no_message_is_too_long():
+    assert ranks._LONGEST_MESSAGE < 2**31
+    world, values = ranks.world(), np.arange(100) * (RANK + 1j)
+    with (
+        mock.patch.object(ranks, "_LONGEST_MESSAGE", 256),
+        mock.patch.object(world, "_arrays", mock.Mock(wraps=world._arrays)) as spy,
+    ):
+        close(world.total(values), np.arange(100) * (sum(range(SIZE)) + 1j * SIZE))
+        close(world.from_first(values), np.arange(100) * 1j)
+        close(world.exchange(values, SIZE - 1), np.arange(100) * (SIZE - 1 - RANK + 1j))
+    sent = [x for call in spy.mock_calls for x in call.args if isinstance(x, np.ndarray)]
+    assert max(array.nbytes for array in sent) == 256
 
 
 def check_a_rank_holds_no_more_slices_than_the_guard_counts():

@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import platform
 import re
 import shutil
 import subprocess
@@ -15,7 +16,11 @@ CHECKS = re.findall(r"^def (check_\w+)", (HERE / "checks.py").read_text(encoding
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
 
 
-def launch(ranks, *arguments):
+#: With these, NumPy and OpenBLAS round as they do on a processor without AVX2.
+OLD_PROCESSOR = ["NPY_DISABLE_CPU_FEATURES=X86_V3 X86_V4", "OPENBLAS_CORETYPE=Sandybridge"]
+
+
+def launch(ranks, *arguments, one_more_with=()):
     if not MPIEXEC or not importlib.util.find_spec("mpi4py"):
         pytest.skip("needs mpi4py and mpiexec")
     if "HYDRA" not in subprocess.run([MPIEXEC, "--version"], capture_output=True, text=True).stdout:
@@ -23,9 +28,10 @@ def launch(ranks, *arguments):
     paths = filter(None, [str(HERE.parent), os.environ.get("PYTHONPATH")])
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "MPIEXEC_TIMEOUT": "400"}
     command = [MPIEXEC, "-launcher", "fork", "-hosts", "127.0.0.1", "-n", str(ranks)]
-    return subprocess.run(
-        [*command, sys.executable, *arguments], env=environment, capture_output=True, text=True
-    )
+    command += [sys.executable, *arguments]
+    if one_more_with:
+        command += [":", "-n", "1", "env", *one_more_with, sys.executable, *arguments]
+    return subprocess.run(command, env=environment, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 4])
@@ -33,6 +39,15 @@ def test_checks(ranks):
     frameworks = filter(importlib.util.find_spec, ["torch", "jax"] if ranks == 2 else [])
     names = [*CHECKS, *(f"under_{name}" for name in frameworks)]
     result = launch(ranks, HERE / "checks.py", *names)
+    assert result.returncode == 0, result.stderr
+    assert re.findall(r"passed (\w+)", result.stdout) == names
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the settings are those of x86")
+def test_ranks_on_different_processors():
+    names = [name for name in CHECKS if re.search("gates|expm|drives|measure|shots|gradient", name)]
+    names.append("on_different_processors")
+    result = launch(1, HERE / "checks.py", *names, one_more_with=OLD_PROCESSOR)
     assert result.returncode == 0, result.stderr
     assert re.findall(r"passed (\w+)", result.stdout) == names
 
