@@ -52,6 +52,17 @@ def _split_observable(obs: Operator) -> tuple[float, float, float, Operator | No
     return constant, offset, 1.0, qml.dot(weights, systems) if systems else None
 
 
+def sample_dtype(measurement: Any) -> Any:
+    """What was given as ``qml.sample(dtype=...)``. PennyLane has no public name for just that."""
+    return getattr(measurement, "_dtype", None)
+
+
+def as_asked(measurement: Any, samples: Tensor) -> Tensor:
+    """``samples`` in the type that ``measurement`` asks for, if it asks for one."""
+    dtype = sample_dtype(measurement)
+    return samples if dtype is None else qml.math.cast(samples, dtype)
+
+
 def counted(samples: Tensor, outcomes: Sequence[float]) -> Any:
     """Counts, with a 0 for each of ``outcomes`` that did not occur; a list of them for a batch."""
     if np.ndim(samples) > 1:
@@ -84,6 +95,9 @@ class _Draws:
 
     def reader(self, measurement: Any, asked: frozenset) -> Callable:
         """A function from the results of ``needed`` to the result of ``measurement``."""
+        if not asked and measurement.obs is not None and sample_dtype(measurement) is not None:
+            index = self._result_index(qml.sample(measurement.obs))  # which others may share
+            return lambda results: as_asked(measurement, results[index])
         if not asked or not isinstance(measurement, SampleMP | CountsMP):
             return itemgetter(self._result_index(measurement, asked))
         constant, offset, factor, system = _split_observable(measurement.obs)
@@ -98,7 +112,9 @@ class _Draws:
         def read(results: Sequence) -> Any:
             value = offset if system_index is None else offset + factor * results[system_index]
             samples = constant + prod(results[index] for index in successes) * value
-            return counted(samples, outcomes) if isinstance(measurement, CountsMP) else samples
+            if isinstance(measurement, CountsMP):
+                return counted(samples, outcomes)
+            return as_asked(measurement, samples)
 
         return read
 

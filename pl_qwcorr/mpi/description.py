@@ -10,11 +10,11 @@ from pennylane.wires import Wires
 
 from pl_qwcorr._base.arrays import is_differentiated, value_of
 from pl_qwcorr.device.block import SuccessBlock
+from pl_qwcorr.device.joint_samples import sample_dtype
 from pl_qwcorr.evolutions.evolution import EvolutionSettings
 from pl_qwcorr.mpi.measurements import read_observable
 from pl_qwcorr.mpi.operations import gate_matrix
 from pl_qwcorr.mpi.ranks import Rounded, rounded
-from pl_qwcorr.mpi.sampling import sample_dtype
 from pl_qwcorr.series.response import response
 from pl_qwcorr.templates.evolution_base import EvolutionBaseSettings
 

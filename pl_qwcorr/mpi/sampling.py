@@ -9,7 +9,7 @@ from pennylane.measurements import CountsMP, ExpectationMP, Shots, VarianceMP
 from pennylane.wires import Wires
 
 from pl_qwcorr._base.arrays import value_of
-from pl_qwcorr.device.joint_samples import counted
+from pl_qwcorr.device.joint_samples import as_asked, counted
 from pl_qwcorr.device.success import FLAG
 from pl_qwcorr.hamiltonian.pauli_algebra import Word, signs_of
 from pl_qwcorr.mpi.measurements import agreed_observable
@@ -24,11 +24,6 @@ def joint_basis(words: Sequence[Word]) -> dict[int, str] | None:
     """The letter on each wire, if the words agree on it."""
     factors = {factor for word in words for factor in word}
     return dict(sorted(factors)) if len(dict(factors)) == len(factors) else None
-
-
-def sample_dtype(measurement: Any) -> Any:
-    """What was given as ``qml.sample(dtype=...)``. PennyLane has no public name for just that."""
-    return getattr(measurement, "_dtype", None)
 
 
 def _draw(state: np.ndarray, basis: Word, uniform: np.ndarray, flagged: bool) -> np.ndarray:
@@ -84,8 +79,7 @@ def sample(
             moment = samples.mean() if isinstance(measurement, ExpectationMP) else samples.var()
             return world().from_first(moment)[()]
         if not isinstance(measurement, CountsMP):
-            dtype = sample_dtype(measurement)
-            return samples if dtype is None else samples.astype(dtype)
+            return as_asked(measurement, samples)
         if not measurement.all_outcomes:
             return counted(samples, ())
         return counted(samples, world().from_first(qml.eigvals(measurement.obs).real).tolist())

@@ -484,8 +484,11 @@ def check_the_type_of_samples():
         observables = qml.Z(0), ROUGH.success(), ROUGH.success() @ qml.Z(1), None
         return [qml.sample(obs, dtype=kind) for obs in observables for kind in ("int8", "float32")]
 
-    kinds = [result.dtype for result in qml.QNode(circuit, SPLIT, shots=5)()]
-    assert kinds == ["int8", "float32"] * 4
+    for device in SPLIT, WHOLE:
+        kinds = [result.dtype for result in qml.QNode(circuit, device, shots=5)()]
+        assert kinds == ["int8", "float32"] * 4
+    alone = qml.QNode(lambda: qml.sample(qml.X(0), dtype="int8"), SPLIT, shots=5)
+    assert alone().dtype == "int8"
 
 
 def check_no_message_is_too_long():
