@@ -16,6 +16,7 @@ from pl_qwcorr._base.arrays import (
     value_of,
     value_or_none,
 )
+from pl_qwcorr.device.commuting import apply_commuting
 from pl_qwcorr.device.expansion import AppliedFunction, chebyshev_series, exponential_series
 from pl_qwcorr.device.series import Polynomials, apply_series
 from pl_qwcorr.encodings.base import Encoding, Linear
@@ -78,7 +79,7 @@ def evolved(
         return result
     assert data.time is not None
     turns = -power if evolution.inverted else power
-    return evolution.commuting.applied(turns * data.time, result)
+    return apply_commuting(evolution.commuting, turns * data.time, result)
 
 
 def series_of(

@@ -107,7 +107,7 @@ def _check_memory(tape: QuantumScript, wires: Wires) -> None:
     )
     if least > ranks.memory:
         raise TooLargeError(f"{len(wires)} wires need about {in_units(least)} {rest}")
-    if most > ranks.memory:
+    if most > ranks.memory and any(map(is_differentiated, values)):
         warnings.warn(f"A gradient may need {in_units(most)} {rest}", stacklevel=2)
 
 

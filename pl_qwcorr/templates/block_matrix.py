@@ -3,7 +3,7 @@
 import numpy as np
 import pennylane as qml
 
-from pl_qwcorr._base.arrays import Tensor, is_differentiated, to_interface
+from pl_qwcorr._base.arrays import Tensor, is_differentiated, to_interface, value_of
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.series.response import response
 from pl_qwcorr.templates.evolution_base import EvolutionBase
@@ -20,6 +20,13 @@ def _dense(encoding: Encoding) -> np.ndarray:
         operator = encoding.operator()
         size = 2 ** len(encoding.wires)
         return operator.apply(np.eye(size, dtype=float if operator.real else complex))
+
+
+def _turned(op: EvolutionBase, matrix: np.ndarray) -> np.ndarray:
+    """e^{-iCt} times ``matrix``, if there is a commuting part C."""
+    if (part := op.settings.commuting) is None:
+        return matrix
+    return part.applied(np.full(len(matrix), value_of(op.named_data.time)), matrix.T).T
 
 
 def block_matrix(op: EvolutionBase) -> Tensor:
@@ -41,15 +48,14 @@ def block_matrix(op: EvolutionBase) -> Tensor:
             "would be lost; detach them"
         )
     if settings.shape.empty:
-        matrix = to_interface(np.eye(2**count, dtype=complex), op.data)
+        matrix = to_interface(_turned(op, np.eye(2**count, dtype=complex)), op.data)
     else:
         energies, states = np.linalg.eigh(_dense(encoding))
         x = np.clip(energies / (encoding.alpha or 1), -1, 1)
         values = response(settings.shape, op.weights, x)
         states = states.astype(complex)
-        matrix = (values * to_interface(states, [values])) @ to_interface(states.conj().T, [values])
-    if settings.commuting is not None:
-        matrix = settings.commuting.applied(op.named_data.time, matrix.T[None])[0].T
+        left = values * to_interface(_turned(op, states), [values])
+        matrix = left @ to_interface(states.conj().T, [values])
     if (angle := settings.phase_of(op.data)) is not None:
         factor = qml.math.exp(1j * angle)
         matrix = to_interface(matrix, [factor]) * to_interface(factor, [matrix])
