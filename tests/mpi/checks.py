@@ -261,7 +261,8 @@ POINT = np.array([0.4, 0.0, 0.5, 0.3, -0.6])
 
 def gradients_under(interface):
     for make, x in (cost_on, POINT), (weights_cost_on, 0.9 * ROUGH.weights[1]):
-        slope = same_everywhere(gradient(interface, make(SPLIT), x))
+        slope = gradient(interface, make(SPLIT), x)
+        close(slope, WORLD.bcast(slope), 1e-14)  # its last steps are outside the device
         close(slope, gradient("autograd", make(WHOLE), x))
         if interface == "autograd":
             close(slope, central_difference(make(WHOLE), x), 1e-6)
