@@ -4,16 +4,14 @@ default.qubit would first form the density matrix of all wires.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import pennylane as qml
-from pennylane.measurements import MutualInfoMP, PurityMP, StateMeasurement, VnEntropyMP
-from pennylane.tape import QuantumScript
+from pennylane.measurements import MutualInfoMP, PurityMP, VnEntropyMP
 from pennylane.wires import Wires
 
 from pl_qwcorr._base.arrays import Tensor
-from pl_qwcorr.device.pauli_expectations import with_wires_last
+from pl_qwcorr.device.moments import OwnMeasurement, with_wires_last
 
 KINDS = VnEntropyMP, PurityMP, MutualInfoMP
 
@@ -26,7 +24,7 @@ def _reduced(state: Tensor, wire_order: Wires, wires: Wires) -> Tensor:
     return left @ qml.math.conj(right)
 
 
-class Entanglement(StateMeasurement):
+class Entanglement(OwnMeasurement):
     """One of ``KINDS``, for a pure state."""
 
     def __init__(self, measurement: Any):
@@ -56,13 +54,3 @@ class Entanglement(StateMeasurement):
             first, second = self.wires[: self._split], self.wires[self._split :]
             values = entropy(first) + entropy(second) - entropy(self.wires)
         return values if len(state.shape) > 1 else values[0]
-
-
-@qml.transform
-def measure_reduced_states(tape: QuantumScript) -> tuple[list, Callable]:
-    wanted = any(type(measurement) in KINDS for measurement in tape.measurements)
-    if wanted and not any(isinstance(op, qml.ops.MidMeasure) for op in tape.operations):
-        with qml.QueuingManager.stop_recording():
-            measurements = [Entanglement(m) if type(m) in KINDS else m for m in tape.measurements]
-        tape = tape.copy(measurements=measurements)
-    return [tape], lambda results: results[0]

@@ -19,6 +19,7 @@ from pl_qwcorr.device.checks import (
 from pl_qwcorr.device.find_evolutions import FoundEvolution, as_evolution, with_evolutions_exposed
 from pl_qwcorr.device.joint_samples import share_draws
 from pl_qwcorr.device.leftover_warnings import warn_of_leftovers
+from pl_qwcorr.device.measuring import has_one_exact_state
 from pl_qwcorr.device.snapshots import hide_flag, without_snapshots
 from pl_qwcorr.device.success import FLAG, Lowered, WorkWireError, lower_measurement
 from pl_qwcorr.hamiltonian.validation import MAX_MATRIX_WIRES
@@ -39,7 +40,8 @@ class _Lowering:
             return
         warn_of_leftovers(ops)
         refuse_using_work_wires(ops, self.found, self.work)
-        self.measurements = [lower_measurement(m, self.registers) for m in tape.measurements]
+        exact = has_one_exact_state(tape)
+        self.measurements = [lower_measurement(m, self.registers, exact) for m in tape.measurements]
         self.asked_at_all = frozenset().union(*(asked for _, asked in self.measurements))
         refuse_later_postselection(ops, self.found, self.asked_at_all)
         refuse_measuring_everything(tape, self.work, device_wires)

@@ -13,7 +13,7 @@ from pl_qwcorr._base.arrays import Tensor, is_differentiated, is_traced, value_o
 from pl_qwcorr._base.memory import in_units, machine_memory
 from pl_qwcorr.device.block import SuccessBlock
 from pl_qwcorr.device.drive import WholeDriveSettings
-from pl_qwcorr.device.pauli_expectations import holds_one_state
+from pl_qwcorr.device.measuring import fused_block
 from pl_qwcorr.templates.heralding import found_in
 
 
@@ -80,12 +80,13 @@ def is_surely_differentiated(value: Tensor) -> bool:
 def require_memory(tape: QuantumScript) -> tuple[list, Callable]:
     """``tape`` has no work wires left, and its measurements name the device's wires."""
     wires = len(tape.wires)
-    batch = 1 if not tape.batch_size or holds_one_state(tape) else tape.batch_size
-    vector = 16 * 2**wires
-    if vector * batch > 2**22 and any(found_in(tape.operations, SuccessBlock)):
+    batch, vector = tape.batch_size or 1, 16 * 2**wires
+    fused = fused_block(tape)  # which holds one state, however many times it has
+    whole = tape if fused is None else tape.copy(operations=[*tape.operations, fused])
+    if vector * batch > 2**22 and any(found_in(whole.operations, SuccessBlock)):
         available = machine_memory()
-        least = vector * state_vectors(tape, batch, is_surely_differentiated)[0]
-        most = vector * state_vectors(tape, batch, is_differentiated)[1]
+        least = vector * state_vectors(whole, batch, is_surely_differentiated)[0]
+        most = vector * state_vectors(whole, batch, is_differentiated)[1]
         states = f"{batch:,} states on {wires} wires" if batch > 1 else f"{wires} wires"
         rest = (
             f"of memory on qwcorr.qubit, and this machine has {in_units(available)}. Use fewer "

@@ -16,13 +16,11 @@ from pl_qwcorr.device import jacobians
 from pl_qwcorr.device.block import FAILURE_THRESHOLD, FailureMonitor
 from pl_qwcorr.device.chunks import split_times
 from pl_qwcorr.device.drive import keep_drives_whole, whole_drive
-from pl_qwcorr.device.entanglement import measure_reduced_states
 from pl_qwcorr.device.find_evolutions import with_evolutions_exposed
 from pl_qwcorr.device.lowering import lower_evolutions
+from pl_qwcorr.device.measuring import WAYS, choose_measurements
 from pl_qwcorr.device.memory import require_memory
-from pl_qwcorr.device.pauli_expectations import measure_pauli_sums
 from pl_qwcorr.device.shots import sample_beside_exact
-from pl_qwcorr.device.sparse_expectation import differentiate_sparse_observables
 from pl_qwcorr.device.success import FLAG
 from pl_qwcorr.templates.evolution_base import EvolutionBase
 from pl_qwcorr.templates.heralding import found_in
@@ -79,7 +77,8 @@ def _place_of_decompose(steps: list) -> int:
 
 
 def _is_differentiated(tape: QuantumScript) -> bool:
-    return any(map(is_differentiated, tape.get_parameters(trainable_only=False)))
+    hidden = [value for m in tape.measurements for value in getattr(m, "data", ())]
+    return any(map(is_differentiated, tape.get_parameters(trainable_only=False) + hidden))
 
 
 def _has_results(tape: QuantumScript) -> bool:
@@ -212,14 +211,11 @@ class QwcorrQubit(DefaultQubit):
             if position == place:
                 pipeline.add_transform(keep_drives_whole)
                 pipeline.add_transform(lower_evolutions, self._monitor, self.wires)
-                pipeline.add_transform(split_times)
             if step.tape_transform is validate_device_wires.tape_transform:
                 pipeline.add_transform(validate_wires, self.wires, self.name)
             elif step.tape_transform is not no_sampling.tape_transform:
                 pipeline.append(step)
-        if backprop:
-            pipeline.add_transform(differentiate_sparse_observables)
+        pipeline.add_transform(choose_measurements, WAYS)
+        pipeline.add_transform(split_times)
         pipeline.add_transform(require_memory)
-        pipeline.add_transform(measure_pauli_sums)
-        pipeline.add_transform(measure_reduced_states)
         return pipeline

@@ -13,6 +13,7 @@ from pennylane.tape import QuantumScript
 
 from pl_qwcorr._base.arrays import interface
 from pl_qwcorr.device.lowering import lower_evolutions
+from pl_qwcorr.device.measuring import by_default_qubit, choose_measurements
 from pl_qwcorr.device.qubit import QwcorrQubit, validate_wires
 from pl_qwcorr.device.shots import sample_beside_exact
 from pl_qwcorr.kernel.threads import thread_count
@@ -68,6 +69,7 @@ class SplitQubit(QwcorrQubit):
             decompose, is_applied_whole, skip_initial_state_prep=False, name=name
         )
         pipeline.add_transform(validate_wires, self.wires, self.name)
+        pipeline.add_transform(choose_measurements, (by_default_qubit,))
         pipeline.add_transform(refuse_late, self.wires)
         return pipeline
 

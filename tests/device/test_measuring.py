@@ -1,6 +1,7 @@
 """Pauli sums by the compiled loops, and entanglement from the reduced state."""
 
 import tracemalloc
+from functools import cache
 
 import numpy as np
 import pennylane as qml
@@ -28,6 +29,7 @@ OBSERVABLES = [
     PARTS[0] + 0.5 * PARTS[2] + 2 * qml.I("q0"),
     Y[2] @ Z[3] @ Y[4],
 ]
+SHORT = OBSERVABLES[1] + 0.5 * OBSERVABLES[4] - Z[0]  # whose square is short too
 
 
 @pytest.fixture(autouse=True)
@@ -53,18 +55,23 @@ def circuit(p, spread=False, after=False, parts=3):
     qw.evolve(H, p[4] * qml.math.convert_like(TIMES, p), EPSILON, wires=WIRES)
     if after:
         qml.Hadamard("q1")
-    return [*map(qml.expval, OBSERVABLES), qml.var(OBSERVABLES[3])]
+    return [*map(qml.expval, OBSERVABLES), qml.var(SHORT)]
+
+
+@cache
+def matrix(op):
+    return op.sparse_matrix(WIRES)
 
 
 def reference(p, spread=False, after=False, parts=3):
     device = qml.device("default.qubit", wires=WIRES)
     state = qml.QNode(lambda: (start(p[0], spread), qml.state())[1], device)()
-    H = sum(p[1 + k] * PARTS[k].sparse_matrix(WIRES) for k in range(parts))
+    H = sum(p[1 + k] * matrix(PARTS[k]) for k in range(parts))
     states = np.array([expm_multiply(-1j * p[4] * time * H, state) for time in TIMES]).T
     states = qml.Hadamard("q1").sparse_matrix(WIRES) @ states if after else states
-    applied = [obs.sparse_matrix(WIRES) @ states for obs in OBSERVABLES]
+    applied = [matrix(obs) @ states for obs in (*OBSERVABLES, SHORT)]
     means = [np.sum(states.conj() * each, axis=0).real for each in applied]
-    return np.array([*means, np.sum(np.abs(applied[3]) ** 2, axis=0) - means[3] ** 2])
+    return np.array([*means[:-1], np.sum(np.abs(applied[-1]) ** 2, axis=0) - means[-1] ** 2])
 
 
 POINT = np.array([0.8, 0.5, 0.3, 0.2, 1.0])

@@ -1,0 +1,185 @@
+"""An observable as a tree of sums and products, which is read once and never multiplied out.
+
+Multiplying out is what makes an observable costly: a product of n one-wire projectors has 2^n Pauli
+words. The tree is also far quicker to build than PennyLane's own operators are.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from math import inf, prod
+from typing import Any, TypeAlias
+
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_qwcorr._base.arrays import (
+    Tensor,
+    as_number,
+    is_differentiated,
+    is_torch_tracked,
+    value_or_none,
+)
+from pl_qwcorr.hamiltonian.pauli_sum import (
+    MAX_EXPANDED_WIRES,
+    PauliSum,
+    has_reliable_sentence,
+    read_pauli_sum,
+)
+
+#: A tree is multiplied out only if that makes it at most this many times as long.
+MOST_GROWTH = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The projector on each of some wires having the given bit."""
+
+    bits: dict[Hashable, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    weight: Tensor
+    base: "Observable"
+
+
+@dataclass(frozen=True, eq=False)
+class Total:
+    terms: tuple["Observable", ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """The last factor acts first. With no factor it is the identity."""
+
+    factors: tuple["Observable", ...]
+
+
+#: After :func:`read`, each ``PauliSum`` is constant and each ``Operator`` stands for its matrix.
+Observable: TypeAlias = Pattern | Scaled | Total | Product | PauliSum | Operator
+
+
+class UnreadableError(TypeError):
+    """The observable holds a batch, or an operator that may not be Hermitian."""
+
+
+def parts_of(node: Observable) -> tuple[Observable, ...]:
+    if isinstance(node, Scaled):
+        return (node.base,)
+    if isinstance(node, Total):
+        return node.terms
+    return node.factors if isinstance(node, Product) else ()
+
+
+def nodes_of(node: Observable) -> Iterator[Observable]:
+    yield node
+    for part in parts_of(node):
+        yield from nodes_of(part)
+
+
+def parameters_of(tree: Observable) -> Iterator[Tensor]:
+    """The weights and matrices, which are all that can have a derivative."""
+    for node in nodes_of(tree):
+        yield from (node.weight,) if isinstance(node, Scaled) else getattr(node, "data", ())
+
+
+def _projects_on_bits(op: Any) -> bool:
+    return isinstance(op, qml.Projector) and len(op.data[0]) == len(op.wires)
+
+
+def opened(op: Any) -> Observable:
+    """A sum, product, multiple or basis-state projector as a node, with its operands unread."""
+    if isinstance(op, qml.ops.LinearCombination) and is_torch_tracked(op.coeffs):
+        # The operands hold views, which PyTorch rejects once the tensor is updated in place.
+        return Total(tuple(Scaled(op.coeffs[i], term) for i, term in enumerate(op.ops)))
+    if isinstance(op, qml.ops.Sum):
+        return Total(tuple(op.operands))
+    if type(op) is qml.ops.Prod:
+        return Product(tuple(op.operands))
+    if isinstance(op, qml.ops.SProd):
+        return Scaled(op.scalar, op.base)
+    if _projects_on_bits(op) and (bits := value_or_none(op.data[0])) is not None:
+        return Pattern(dict(zip(op.wires, map(int, bits), strict=True)))
+    return op
+
+
+def _is_short_pauli_sum(op: Observable) -> bool:
+    if not isinstance(op, Operator) or op.pauli_rep is None or not has_reliable_sentence(op):
+        return False
+    most = MOST_GROWTH * len(op.operands) if isinstance(op, qml.ops.Sum) else 1
+    return len(op.pauli_rep) <= most and not any(map(qml.math.ndim, op.data))
+
+
+def _product(factors: list[Observable]) -> Observable:
+    """Neighbouring patterns on different wires become one, which takes one pass over a state."""
+    joined: list[Observable] = []
+    for factor in factors:
+        last = joined[-1] if joined else None
+        if (
+            isinstance(last, Pattern)
+            and isinstance(factor, Pattern)
+            and last.bits.keys().isdisjoint(factor.bits)
+        ):
+            joined[-1] = Pattern(last.bits | factor.bits)
+        else:
+            joined.append(factor)
+    return joined[0] if len(joined) == 1 else Product(tuple(joined))
+
+
+def read(obs: Observable) -> Observable:
+    """An operator, or a tree with operators as leaves, as a tree of the simplest leaves."""
+    if _is_short_pauli_sum(obs):
+        return read_pauli_sum(obs, hermitian=False)
+    node = opened(obs)
+    if isinstance(node, Total):
+        return Total(tuple(map(read, node.terms)))
+    if isinstance(node, Product):
+        return _product(list(map(read, node.factors)))
+    if isinstance(node, Scaled) and not qml.math.ndim(node.weight):
+        return Scaled(as_number(node.weight), read(node.base))
+    if isinstance(node, Pattern | qml.SparseHamiltonian):
+        return node
+    if isinstance(node, qml.Hermitian | qml.Projector | qml.Hadamard) and not _projects_on_bits(
+        node
+    ):
+        return node
+    raise UnreadableError(f"cannot measure a {type(obs).__name__}")
+
+
+def as_operator(node: Observable) -> Operator:
+    """A tree with operators as leaves, as one PennyLane operator."""
+    if isinstance(node, Pattern):
+        return qml.Projector(list(node.bits.values()), list(node.bits))
+    if isinstance(node, Scaled):
+        return qml.s_prod(node.weight, as_operator(node.base))
+    if isinstance(node, Total):
+        return qml.sum(*map(as_operator, node.terms))
+    if isinstance(node, Product):
+        return qml.prod(*map(as_operator, node.factors)) if node.factors else qml.Identity()
+    return node
+
+
+def is_constant(tree: Observable) -> bool:
+    return not any(map(is_differentiated, parameters_of(tree)))
+
+
+def length(tree: Observable) -> int:
+    """The number of leaves as they stand, with each word of a Pauli sum as one."""
+    leaves = (node for node in nodes_of(tree) if not parts_of(node))
+    return sum(len(leaf.terms) if isinstance(leaf, PauliSum) else 1 for leaf in leaves)
+
+
+def expanded_length(node: Observable, in_words: bool) -> float:
+    """A bound on the number of terms once the tree is multiplied out.
+
+    A term is a Pauli word if ``in_words``, and otherwise a word times any diagonal matrix.
+    """
+    if isinstance(node, PauliSum):
+        return len(node.terms)
+    if isinstance(node, Pattern):
+        return 2.0 ** len(node.bits) if in_words else 1
+    if isinstance(node, Operator):
+        count = len(node.wires)
+        return inf if count > MAX_EXPANDED_WIRES else (4 if in_words else 2) ** count
+    counts = (expanded_length(part, in_words) for part in parts_of(node))
+    return sum(counts) if isinstance(node, Total) else prod(counts)
