@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pennylane as qml
+from pennylane.allocation import Allocate, Deallocate
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
@@ -45,8 +46,12 @@ def refuse_using_work_wires(
 ) -> None:
     for op, entry in zip(ops, found, strict=True):
         touched = op.wires if entry is None else [*entry.pattern, *entry.evolution.system_register]
-        if not work.isdisjoint(touched) and not isinstance(op, qml.Identity | qml.Barrier):
+        if work.isdisjoint(touched) or isinstance(op, qml.Identity | qml.Barrier | Deallocate):
+            continue
+        if not isinstance(op, Allocate):
             raise work_wire_error(op.name)
+        if op.state != "zero":
+            raise DeviceError("work wires must start in 0, so allocate them with state='zero'")
 
 
 def refuse_later_postselection(

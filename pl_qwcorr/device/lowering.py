@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import pennylane as qml
+from pennylane.allocation import Allocate, Deallocate
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
 
 from pl_qwcorr.device.block import BlockSettings, FailureMonitor, SuccessBlock
 from pl_qwcorr.device.checks import (
@@ -20,9 +22,31 @@ from pl_qwcorr.device.find_evolutions import FoundEvolution, as_evolution, with_
 from pl_qwcorr.device.joint_samples import share_draws
 from pl_qwcorr.device.leftover_warnings import warn_of_leftovers
 from pl_qwcorr.device.measuring import has_one_exact_state
-from pl_qwcorr.device.snapshots import hide_flag, without_snapshots
+from pl_qwcorr.device.snapshots import default_order, hide_flag, on_wires, without_snapshots
 from pl_qwcorr.device.success import FLAG, Lowered, WorkWireError, lower_measurement
 from pl_qwcorr.hamiltonian.validation import MAX_MATRIX_WIRES
+
+
+def _without_idle_allocations(ops: list[Operator], measurements: list, work: set) -> list[Operator]:
+    """``ops``, with ``qml.allocate`` asking only for the wires that are still in use."""
+    others = [op for op in ops if not isinstance(op, Allocate | Deallocate)]
+    if len(others) == len(ops):
+        return ops
+    used = {wire for item in (*others, *measurements) for wire in item.wires} - work
+    kept = []
+    for op in ops:
+        if not isinstance(op, Allocate | Deallocate):
+            kept.append(op)
+        elif wires := [wire for wire in op.wires if wire in used]:
+            kept.append(type(op)(wires, **op.hyperparameters))
+    return kept
+
+
+def _on_all_wires(own: list, ops: list[Operator], every: list) -> list:
+    """Measurements without wires also cover those that only another run of the circuit measures."""
+    wires = default_order(ops, every)
+    complete = len(wires) == len(default_order(ops, own))
+    return own if complete else [on_wires(m, Wires(wires)) for m in own]
 
 
 class _Lowering:
@@ -75,13 +99,18 @@ class _Lowering:
             branched |= isinstance(op, qml.ops.MidMeasure)
             if found:
                 ops.append(self._block(op, found, asked, branched))
-            elif self.work.isdisjoint(op.wires):
+            elif self.work.isdisjoint(op.wires) or isinstance(op, Allocate | Deallocate):
                 ops.append(op)
-        return ops
+            elif others := [wire for wire in op.wires if wire not in self.work]:
+                ops.append(qml.Identity(others))  # op does nothing, but its wires stay in the state
+        return _without_idle_allocations(ops, self.tape.measurements, self.work)
 
     def _tape(self, asked: frozenset, measurements: list[Lowered], snapshots: bool) -> Any:
         own = [m for m, group in measurements if group == asked]
-        tape = self.tape.copy(operations=self._operations(asked), measurements=own)
+        ops = self._operations(asked)
+        if not self.device_wires and not all(m.wires for m in own):
+            own = _on_all_wires(own, ops, [m for m, _ in measurements])
+        tape = self.tape.copy(operations=ops, measurements=own)
         if not snapshots:
             return without_snapshots(tape)
         return hide_flag(tape, self.device_wires) if asked else tape

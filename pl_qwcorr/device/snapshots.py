@@ -4,6 +4,7 @@ To measure success the device adds a flag wire, and may run a circuit several ti
 that wire out, and only one of the runs takes them.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import pennylane as qml
@@ -27,17 +28,26 @@ class _VisibleState(StateMP):
         return super().process_state(kept.reshape((*batch, -1)), visible)
 
 
-def _on_wires(op: Operator, wires: Wires) -> Operator:
-    """A snapshot of all wires as a snapshot of these; any other operation as it is."""
-    if not isinstance(op, qml.Snapshot) or op.wires:
-        return op
-    measurement = op.hyperparameters["measurement"]
-    if isinstance(measurement, StateMP):
-        measurement = _VisibleState(wires)
-    elif measurement.obs is None:
-        measurement = measurement.__copy__()
-        measurement._wires = wires
-    return qml.Snapshot(op.tag, measurement, op.hyperparameters["shots"])
+def default_order(ops: Sequence[Operator], measurements: Sequence = ()) -> list:
+    """The wires but for the flag, in the order of default.qubit's results if it has no wires."""
+    acted_on, measured = (
+        dict.fromkeys(wire for item in items for wire in item.wires if wire != FLAG)
+        for items in (ops, measurements)
+    )
+    wires = list(acted_on | measured)
+    in_turn = set(acted_on) == set(range(len(acted_on))) and set(wires) == set(range(len(wires)))
+    return sorted(wires) if in_turn else wires
+
+
+def on_wires(measurement: Any, wires: Wires) -> Any:
+    """A measurement of all wires as a measurement of these; any other as it is."""
+    if measurement.wires or measurement.obs is not None or measurement.mv is not None:
+        return measurement
+    if type(measurement) is StateMP:
+        return _VisibleState(wires)
+    named = measurement.__copy__()
+    named._wires = wires
+    return named
 
 
 def hide_flag(tape: QuantumScript, device_wires: Any) -> QuantumScript:
@@ -45,11 +55,15 @@ def hide_flag(tape: QuantumScript, device_wires: Any) -> QuantumScript:
 
     That loses nothing: no snapshot may follow an evolution that sets the flag, so it is still 0.
     """
-    wires = [wire for wire in tape.wires if wire != FLAG]
-    if set(wires) == set(range(len(wires))):  # default.qubit's order, without device wires
-        wires.sort()
-    visible = Wires(device_wires or wires)
-    return tape.copy(operations=[_on_wires(op, visible) for op in tape.operations])
+    visible = Wires(device_wires or default_order(tape.operations))
+
+    def hidden(op: Operator) -> Operator:
+        if not isinstance(op, qml.Snapshot) or op.wires:
+            return op
+        measurement = on_wires(op.hyperparameters["measurement"], visible)
+        return qml.Snapshot(op.tag, measurement, op.hyperparameters["shots"])
+
+    return tape.copy(operations=list(map(hidden, tape.operations)))
 
 
 def without_snapshots(tape: QuantumScript) -> QuantumScript:
