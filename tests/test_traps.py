@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pennylane as qml
 import pytest
+from helpers import central_difference, gradient
 
 import pl_qwcorr as qw
 
@@ -57,3 +58,38 @@ def test_a_float32_matrix_shows_the_difference(entry):
         qw.plan(matrix, 1.0)
     first, second = re.search(r"= (\S+) but .* is (\S+)\. ", str(caught.value)).groups()
     assert first != second
+
+
+def test_parameter_shift_is_wrong_for_the_variance_of_a_sum_and_the_ways_out_are_right():
+    total = qml.Z(0) + qml.Z(1) + 0.2 * qml.X(0)
+    square, matrix = qml.simplify(total @ total), qml.Hermitian(qml.matrix(total), [0, 1])
+
+    @qml.qnode(qml.device("lightning.qubit"), diff_method="parameter-shift")
+    def circuit(p, measure, observable):
+        qml.RY(p[0], 0)
+        return measure(observable)
+
+    def by_moments(p):
+        return circuit(p, qml.expval, square) - circuit(p, qml.expval, total) ** 2
+
+    point = np.array([0.4])
+    expected = central_difference(lambda p: circuit(p, qml.var, total), point)
+    assert abs(gradient("autograd", lambda p: circuit(p, qml.var, total), point) - expected) > 0.1
+    for cost in by_moments, lambda p: circuit(p, qml.var, matrix):
+        assert np.allclose(gradient("autograd", cost, point), expected)
+
+
+@pytest.mark.filterwarnings("ignore:Output seems independent")
+def test_default_qubit_loses_coefficients_inside_a_product_but_not_outside():
+    success, ops = qml.Projector([0], [2]), [qml.Z(0), qml.X(1)]
+
+    def slope(observable):
+        @qml.qnode(qml.device("default.qubit"))
+        def circuit(c):
+            qml.Hadamard(1)
+            return qml.expval(observable(c))
+
+        return gradient("autograd", circuit, np.array([0.3, 0.5]))
+
+    assert not slope(lambda c: success @ qml.Hamiltonian(c, ops)).any()
+    assert np.allclose(slope(lambda c: qml.Hamiltonian(c, [success @ op for op in ops])), 1)
