@@ -95,7 +95,7 @@ def require_memory(tape: QuantumScript) -> tuple[list, Callable]:
         if least > available:
             raise TooLargeError(f"{states} need at least {in_units(least)} {rest}")
         if most > available:
-            live = any(is_differentiated(value) for op in tape.operations for value in op.data)
+            live = any(is_differentiated(value) for op in whole.operations for value in op.data)
             run = "A gradient" if live else "A run"
             warnings.warn(f"{run} on {states} may need {in_units(most)} {rest}", stacklevel=2)
     return [tape], lambda results: results[0]

@@ -66,6 +66,6 @@ def description(tape: QuantumScript, wires: Wires) -> Iterator[Any]:
         else:
             yield sample_dtype(item)
             if item.obs is not None:
-                words, values, on_failure = read_observable(item.obs, wires)
-                yield words, is_differentiated(values)
+                words, values, on_failure, bits = read_observable(item.obs, wires)
+                yield words, bits, is_differentiated(values)
                 yield rounded(np.r_[value_of(values), value_of(on_failure)])

@@ -1,5 +1,7 @@
 """Exact measurements of a state that is split over the ranks."""
 
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_qwcorr._base.arrays import Tensor, is_differentiated, to_interface, value_of
+from pl_qwcorr.device.observables import Pattern, Product, Scaled, opened
 from pl_qwcorr.device.success import FLAG
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms, Word
 from pl_qwcorr.hamiltonian.pauli_sum import MAX_EXPANDED_WIRES, NotPauliError, read_pauli_sum
@@ -20,16 +23,36 @@ from pl_qwcorr.mpi.space import SplitSpace, times_sum
 
 
 class Observable(NamedTuple):
-    """A Pauli sum on the device's wires, and the one value that it has if an evolution fails."""
+    """A Pauli sum on the device's wires, and the one value that it has if an evolution fails.
+
+    The sum is multiplied by the projector on the wires at some other positions having ``bits``.
+    """
 
     words: list[Word]
     values: Tensor
     on_failure: Tensor
+    bits: dict[int, int]
+
+
+def _projectors_apart(obs: Operator, wires: Wires) -> tuple[Operator, dict[int, int]]:
+    """``obs`` without the factors that project on bits, which would double its words with each."""
+    node = opened(obs)
+    if isinstance(node, Pattern) and FLAG not in node.bits:
+        return qml.Identity(), {wires.index(wire): bit for wire, bit in node.bits.items()}
+    if isinstance(node, Scaled):
+        base, bits = _projectors_apart(node.base, wires)
+        return qml.s_prod(node.weight, base) if bits else obs, bits
+    if not isinstance(node, Product) or obs.has_overlapping_wires:
+        return obs, {}
+    factors, each = zip(*(_projectors_apart(factor, wires) for factor in node.factors), strict=True)
+    return qml.prod(*factors) if any(each) else obs, reduce(or_, each)
 
 
 def read_observable(obs: Operator, wires: Wires) -> Observable:
+    with qml.QueuingManager.stop_recording():
+        rest, bits = _projectors_apart(obs, wires)
     try:
-        total = read_pauli_sum(obs, wires + FLAG)
+        total = read_pauli_sum(rest, wires + FLAG)
     except NotPauliError:
         raise DeviceError(
             f"with mpi=True, qwcorr.qubit cannot measure this {obs.name}. Write it as a Pauli sum; "
@@ -40,7 +63,7 @@ def read_observable(obs: Operator, wires: Wires) -> Observable:
         values = to_interface(values, [total.no_gradient_marker]) + total.no_gradient_marker
     signs = np.array([float(word == ()) - (word == (flag,)) for word in total.terms])
     words = [tuple(factor for factor in word if factor != flag) for word in total.terms]
-    return Observable(words, values, qml.math.sum(values * to_interface(signs, [values])))
+    return Observable(words, values, qml.math.sum(values * to_interface(signs, [values])), bits)
 
 
 def _probabilities(positions: list[int], state: Tensor) -> Tensor:
@@ -64,16 +87,21 @@ def measure(measurement: Any, wires: Wires, state: Tensor) -> Tensor:
 
 def agreed_observable(obs: Operator, wires: Wires) -> Observable:
     """With the numbers of rank 0."""
-    words, values, on_failure = read_observable(obs, wires)
-    return Observable(words, as_input(values), as_input(on_failure))
+    words, values, on_failure, bits = read_observable(obs, wires)
+    return Observable(words, as_input(values), as_input(on_failure), bits)
 
 
 def _moment(measurement: Any, wires: Wires, state: Tensor) -> Tensor:
     """An expectation value or a variance."""
-    words, values, on_failure = agreed_observable(measurement.obs, wires)
+    words, values, on_failure, bits = agreed_observable(measurement.obs, wires)
     terms, positions = PauliTerms(words, len(wires)), range(len(wires))
     state, on_failure = to_interface(state, [values]), to_interface(on_failure, [state])
     failure = 1 - squared_norm(state) if FLAG in measurement.wires else 0.0
+    if bits:
+        pattern = int("".join(map(str, bits.values())), 2)
+        state = state * to_interface(
+            1.0 * (wire_values(list(bits), state.ndim) == pattern), [state]
+        )
     if isinstance(measurement, ExpectationMP) and not any(map(is_differentiated, (values, state))):
         space = SplitSpace(positions, state.ndim, terms.operator(values))
         packed = space.pack(value_of(state).reshape((1, 1, -1)), narrow=True)

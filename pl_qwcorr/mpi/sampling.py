@@ -58,9 +58,10 @@ def sample(
         if measurement.obs is None:
             return None, [basis_for([tuple((i, "Z") for i in wires.indices(measurement.wires))])]
         obs = agreed_observable(measurement.obs, wires)
+        projected = tuple((position, "Z") for position in obs.bits)
         if joint_basis(obs.words) is None:  # only for an expectation value
-            return obs, [basis_for([word]) for word in obs.words]
-        return obs, [basis_for(obs.words)] * max(len(obs.words), 1)
+            return obs, [basis_for([word, projected]) for word in obs.words]
+        return obs, [basis_for([*obs.words, projected])] * max(len(obs.words), 1)
 
     chosen, flagged = list(map(choose_bases, measurements)), FLAG in measurements[0].wires
     rng = np.random.default_rng(world().largest(rng.integers(2**62)).item())
@@ -73,7 +74,8 @@ def sample(
         failed, samples = draws[numbers[0]][part] < 0, np.zeros(part.stop - part.start)
         for word, value, number in zip(obs.words, value_of(obs.values), numbers, strict=False):
             mask, states = sum(1 << len(wires) - 1 - i for i, _ in word), draws[number][part]
-            samples += value * signs_of(states & mask) * (states >= 0)
+            matches = [states >> len(wires) - 1 - i & 1 == bit for i, bit in obs.bits.items()]
+            samples += value * signs_of(states & mask) * np.all([states >= 0, *matches], axis=0)
         samples += value_of(obs.on_failure) * failed
         if isinstance(measurement, ExpectationMP | VarianceMP):
             moment = samples.mean() if isinstance(measurement, ExpectationMP) else samples.var()

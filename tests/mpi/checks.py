@@ -524,6 +524,25 @@ def check_a_rank_holds_no_more_slices_than_the_guard_counts():
     assert peak < 6 * 16 * 2**n / SIZE
 
 
+def check_a_product_of_projectors_is_not_multiplied_out():
+    from pl_qwcorr.mpi.measurements import read_observable
+
+    projectors = [qml.Projector([wire % 2], [wire]) for wire in range(N)]
+    returned = qml.prod(*projectors)
+    assert len(read_observable(returned, SPLIT.wires).words) == 1
+    mixed = -2 * qml.prod(ROUGH.success(), projectors[0], projectors[3], qml.X(1) + 2 * qml.X(2))
+
+    def circuit():
+        prepare()
+        qw.Evolution(ROUGH)
+        return qml.expval(returned), qml.expval(mixed), qml.var(mixed), qml.var(projectors[2])
+
+    expected = qml.QNode(circuit, WHOLE)()
+    close(qml.QNode(circuit, SPLIT)(), expected)
+    sampling = qml.device("qwcorr.qubit", N, seed=1, mpi=True)
+    close(qml.QNode(circuit, sampling, shots=10**6)(), expected, 5 * 6**2 / 10**3 / 4)
+
+
 def check_the_script_in_the_manual():
     page = (Path(__file__).parents[2] / "docs/mpi.md").read_text(encoding="utf-8")
     script, printed = re.search(r"```py\n(.*?)```.*?It prints `(.*?)`", page, re.S).groups()
