@@ -355,7 +355,7 @@ def check_refusals():
     refused("VnEntropy", measure=lambda: qml.vn_entropy(0))
     refused("SampleMP without shots", measure=qml.sample)
     refused("probs.op", measure=lambda: qml.probs(op=qml.X(0)))
-    refused("Projector", measure=lambda: qml.expval(qml.Projector([0] * N, range(N))))
+    refused("Projector", measure=lambda: qml.expval(qml.Projector(np.eye(2**N)[0], range(N))))
     refused("different letters", measure=lambda: qml.sample(qml.X(0) + qml.Z(0)), shots=5)
     large = qml.device("qwcorr.qubit", 50, mpi=True)
     refused("all outcomes of 21 wires", measure=lambda: qml.probs(range(21)), device=large)
