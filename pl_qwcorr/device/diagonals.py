@@ -6,6 +6,7 @@ with the number of observables.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import reduce
 
 import numpy as np
 import pennylane as qml
@@ -34,6 +35,7 @@ class _Expander:
     def __init__(self, wires: Wires):
         self.rows = np.arange(2 ** len(wires))
         self._shifts = {wire: len(wires) - 1 - position for position, wire in enumerate(wires)}
+        self._known: dict[tuple, tuple[np.ndarray, list[int]]] = {}
 
     def _placed(self, values: np.ndarray, wires: Sequence[Hashable]) -> np.ndarray:
         """Numbers whose bits belong to ``wires``, as numbers with a bit for every wire."""
@@ -42,7 +44,7 @@ class _Expander:
 
     def _product(self, left: Diagonals, right: Diagonals) -> Diagonals:
         return _added(
-            (first ^ second, a * b[self.rows ^ first])
+            (first ^ second, a * (b[self.rows ^ first] if first else b))
             for first, a in left.items()
             for second, b in right.items()
         )
@@ -54,22 +56,26 @@ class _Expander:
         entries = weights[:, None] * signs_of(signs[:, None] & self.rows)
         return _added(zip(flips.tolist(), entries, strict=True))
 
-    def _of_matrix(self, matrix: np.ndarray, wires: Sequence[Hashable]) -> Diagonals:
-        own = np.zeros_like(self.rows)
-        for wire in wires:
-            own = 2 * own + (self.rows >> self._shifts[wire] & 1)
-        places = self._placed(np.arange(len(matrix)), wires).tolist()
-        every = {place: matrix[own, own ^ flips] for flips, place in enumerate(places)}
-        return {place: entries for place, entries in every.items() if entries.any()}
+    def _positions(self, wires: tuple) -> tuple[np.ndarray, list[int]]:
+        """The number that ``wires`` spell in each row, and each such number as bits to flip."""
+        if wires not in self._known:
+            own = np.zeros_like(self.rows)
+            for wire in wires:
+                own = 2 * own + (self.rows >> self._shifts[wire] & 1)
+            self._known[wires] = own, self._placed(np.arange(2 ** len(wires)), wires).tolist()
+        return self._known[wires]
+
+    def _of_matrix(self, matrix: np.ndarray, wires: tuple) -> Diagonals:
+        own, places = self._positions(wires)
+        used = sorted(set(np.bitwise_xor(*matrix.nonzero()).tolist()))
+        return {places[flips]: matrix[own, own ^ flips] for flips in used}
 
     def __call__(self, node: Observable) -> Diagonals:
         if isinstance(node, Total):
             return _added(term for part in node.terms for term in self(part).items())
         if isinstance(node, Product):
-            result = {0: np.ones(len(self.rows))}
-            for factor in node.factors:
-                result = self._product(result, self(factor))
-            return result
+            factors = list(map(self, node.factors)) or [{0: np.ones(len(self.rows))}]
+            return reduce(self._product, factors)
         if isinstance(node, Scaled):
             return {flips: node.weight * entries for flips, entries in self(node.base).items()}
         if isinstance(node, Pattern):
@@ -78,9 +84,8 @@ class _Expander:
             return {0: 1.0 * (self.rows & mask == value)}
         if isinstance(node, PauliSum):
             return self._of_words(node)
-        if isinstance(node, qml.SparseHamiltonian):
-            return self._of_matrix(node.data[0].toarray(), node.wires.labels)
-        return self._of_matrix(value_of(node.matrix()), node.wires.labels)
+        matrix = node.data[0] if type(node) is qml.Hermitian else node.matrix()
+        return self._of_matrix(value_of(matrix), node.wires.labels)
 
 
 class TabulatedExpectations(OwnMeasurement):

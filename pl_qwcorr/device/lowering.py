@@ -23,7 +23,7 @@ from pl_qwcorr.device.joint_samples import share_draws
 from pl_qwcorr.device.leftover_warnings import warn_of_leftovers
 from pl_qwcorr.device.measuring import has_one_exact_state
 from pl_qwcorr.device.snapshots import default_order, hide_flag, on_wires, without_snapshots
-from pl_qwcorr.device.success import FLAG, Lowered, WorkWireError, lower_measurement
+from pl_qwcorr.device.success import FLAG, Lowered, SuccessReader, WorkWireError
 from pl_qwcorr.hamiltonian.validation import MAX_MATRIX_WIRES
 
 
@@ -64,8 +64,8 @@ class _Lowering:
             return
         warn_of_leftovers(ops)
         refuse_using_work_wires(ops, self.found, self.work)
-        exact = has_one_exact_state(tape)
-        self.measurements = [lower_measurement(m, self.registers, exact) for m in tape.measurements]
+        reader = SuccessReader(self.registers, has_one_exact_state(tape))
+        self.measurements = list(map(reader.lower, tape.measurements))
         self.asked_at_all = frozenset().union(*(asked for _, asked in self.measurements))
         refuse_later_postselection(ops, self.found, self.asked_at_all)
         refuse_measuring_everything(tape, self.work, device_wires)

@@ -13,13 +13,13 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from pl_qwcorr._base.arrays import Tensor
+from pl_qwcorr._base.arrays import Tensor, is_differentiated
 from pl_qwcorr.device import entanglement
 from pl_qwcorr.device.block import SuccessBlock
 from pl_qwcorr.device.diagonals import TabulatedExpectations
 from pl_qwcorr.device.drive import WholeDriveSettings
 from pl_qwcorr.device.moments import Moment, as_moment
-from pl_qwcorr.device.observables import MOST_GROWTH, expanded_length, is_constant, length, nodes_of
+from pl_qwcorr.device.observables import MOST_GROWTH, expanded_length, length
 from pl_qwcorr.device.pauli_expectations import WordExpectations
 from pl_qwcorr.gates.template import Template
 from pl_qwcorr.kernel.choice import FEWEST_QUBITS, wants_compiling
@@ -63,16 +63,16 @@ def _together(moments: dict[int, Moment], expectations: Callable) -> Group:
     return Group(expectations(observables), readers)
 
 
-def _short_when_expanded(left: Measurements, in_words: bool) -> dict[int, Moment]:
-    """The constant moments that multiplying out does not make much longer."""
-    return {
-        position: m
-        for position, m in left.items()
-        if isinstance(m, Moment)
-        and is_constant(m.tree)
-        and not any(isinstance(node, qml.SparseHamiltonian) for node in nodes_of(m.tree))
-        and expanded_length(m.powers[-1], in_words) <= MOST_GROWTH * length(m.tree)
-    }
+def _short_when_expanded(left: Measurements, in_words: bool) -> tuple[dict[int, Moment], float]:
+    """The constant moments that multiplying out does not make much longer, and all their terms."""
+    moments, total = {}, 0.0
+    for position, m in left.items():
+        if not isinstance(m, Moment) or any(map(is_differentiated, m.data)):
+            continue
+        terms = [expanded_length(tree, in_words) for tree in m.powers]
+        if terms[-1] <= MOST_GROWTH or terms[-1] <= MOST_GROWTH * length(m.tree):
+            moments[position], total = m, total + sum(terms)
+    return moments, total
 
 
 def _block_to_fuse(tape: QuantumScript, moments: dict[int, Moment]) -> SuccessBlock | None:
@@ -94,7 +94,7 @@ def by_compiled_words(tape: QuantumScript, left: Measurements) -> Iterator[Group
     large = len(tape.wires) >= FEWEST_QUBITS
     if not large or not any(isinstance(op, Template) for op in tape.operations):
         return
-    if not (moments := _short_when_expanded(left, in_words=True)):
+    if not (moments := _short_when_expanded(left, in_words=True)[0]):
         return
     block = _block_to_fuse(tape, moments)
     wires = tape.wires if block is None else block.wires
@@ -107,8 +107,7 @@ def by_compiled_words(tape: QuantumScript, left: Measurements) -> Iterator[Group
 
 def by_a_table_of_diagonals(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
     """Several constant observables, or the terms of one, in a small state."""
-    moments = _short_when_expanded(left, in_words=False)
-    terms = sum(expanded_length(tree, False) for m in moments.values() for tree in m.powers)
+    moments, terms = _short_when_expanded(left, in_words=False)
     size = max(2 ** len(tape.wires) * (tape.batch_size or 1), len(moments))
     if terms > 1 and terms * size <= _LARGEST_TABLE:
         wires = Wires.all_wires([m.wires for m in moments.values()])

@@ -23,11 +23,15 @@ from pl_qwcorr.hamiltonian.pauli_sum import (
     MAX_EXPANDED_WIRES,
     PauliSum,
     has_reliable_sentence,
+    is_a,
     read_pauli_sum,
 )
 
 #: A tree is multiplied out only if that makes it at most this many times as long.
 MOST_GROWTH = 8
+
+#: The observables that stand for their matrix.
+_MATRICES = qml.Hermitian, qml.Projector, qml.Hadamard, qml.SparseHamiltonian
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +75,11 @@ def parts_of(node: Observable) -> tuple[Observable, ...]:
     return node.factors if isinstance(node, Product) else ()
 
 
-def nodes_of(node: Observable) -> Iterator[Observable]:
-    yield node
-    for part in parts_of(node):
-        yield from nodes_of(part)
+def nodes_of(tree: Observable) -> list[Observable]:
+    nodes = [tree]
+    for node in nodes:  # which grows on the way
+        nodes += parts_of(node)
+    return nodes
 
 
 def parameters_of(tree: Observable) -> Iterator[Tensor]:
@@ -89,22 +94,27 @@ def _projects_on_bits(op: Any) -> bool:
 
 def opened(op: Any) -> Observable:
     """A sum, product, multiple or basis-state projector as a node, with its operands unread."""
-    if isinstance(op, qml.ops.LinearCombination) and is_torch_tracked(op.coeffs):
+    kind: Any = type(op)
+    if kind is qml.ops.Prod:
+        return Product(tuple(op.operands))
+    if is_a(kind, qml.ops.LinearCombination) and is_torch_tracked(op.coeffs):
         # The operands hold views, which PyTorch rejects once the tensor is updated in place.
         return Total(tuple(Scaled(op.coeffs[i], term) for i, term in enumerate(op.ops)))
-    if isinstance(op, qml.ops.Sum):
+    if is_a(kind, qml.ops.Sum):
         return Total(tuple(op.operands))
-    if type(op) is qml.ops.Prod:
-        return Product(tuple(op.operands))
-    if isinstance(op, qml.ops.SProd):
+    if is_a(kind, qml.ops.SProd):
         return Scaled(op.scalar, op.base)
-    if _projects_on_bits(op) and (bits := value_or_none(op.data[0])) is not None:
-        return Pattern(dict(zip(op.wires, map(int, bits), strict=True)))
+    if (
+        is_a(kind, qml.Projector)
+        and _projects_on_bits(op)
+        and (bits := value_or_none(op.data[0])) is not None
+    ):
+        return Pattern(dict(zip(op.wires, map(int, bits.tolist()), strict=True)))
     return op
 
 
-def _is_short_pauli_sum(op: Observable) -> bool:
-    if not isinstance(op, Operator) or op.pauli_rep is None or not has_reliable_sentence(op):
+def _is_short_pauli_sum(op: Any) -> bool:
+    if getattr(op, "pauli_rep", None) is None or not has_reliable_sentence(op):
         return False
     most = MOST_GROWTH * len(op.operands) if isinstance(op, qml.ops.Sum) else 1
     return len(op.pauli_rep) <= most and not any(map(qml.math.ndim, op.data))
@@ -130,18 +140,16 @@ def read(obs: Observable) -> Observable:
     """An operator, or a tree with operators as leaves, as a tree of the simplest leaves."""
     if _is_short_pauli_sum(obs):
         return read_pauli_sum(obs, hermitian=False)
-    node = opened(obs)
+    if type(obs) in (Pattern, qml.Hermitian):
+        return obs
+    node = obs if isinstance(obs, Scaled | Total | Product) else opened(obs)
     if isinstance(node, Total):
         return Total(tuple(map(read, node.terms)))
     if isinstance(node, Product):
         return _product(list(map(read, node.factors)))
     if isinstance(node, Scaled) and not qml.math.ndim(node.weight):
         return Scaled(as_number(node.weight), read(node.base))
-    if isinstance(node, Pattern | qml.SparseHamiltonian):
-        return node
-    if isinstance(node, qml.Hermitian | qml.Projector | qml.Hadamard) and not _projects_on_bits(
-        node
-    ):
+    if isinstance(node, (Pattern, *_MATRICES)) and not _projects_on_bits(node):
         return node
     raise UnreadableError(f"cannot measure a {type(obs).__name__}")
 
@@ -165,8 +173,9 @@ def is_constant(tree: Observable) -> bool:
 
 def length(tree: Observable) -> int:
     """The number of leaves as they stand, with each word of a Pauli sum as one."""
-    leaves = (node for node in nodes_of(tree) if not parts_of(node))
-    return sum(len(leaf.terms) if isinstance(leaf, PauliSum) else 1 for leaf in leaves)
+    if parts := parts_of(tree):
+        return sum(map(length, parts))
+    return len(tree.terms) if isinstance(tree, PauliSum) else 1
 
 
 def expanded_length(node: Observable, in_words: bool) -> float:
@@ -178,8 +187,9 @@ def expanded_length(node: Observable, in_words: bool) -> float:
         return len(node.terms)
     if isinstance(node, Pattern):
         return 2.0 ** len(node.bits) if in_words else 1
-    if isinstance(node, Operator):
+    if not isinstance(node, Scaled | Total | Product):
         count = len(node.wires)
-        return inf if count > MAX_EXPANDED_WIRES else (4 if in_words else 2) ** count
+        large = count > MAX_EXPANDED_WIRES or type(node) is qml.SparseHamiltonian
+        return inf if large else (4 if in_words else 2) ** count
     counts = (expanded_length(part, in_words) for part in parts_of(node))
     return sum(counts) if isinstance(node, Total) else prod(counts)

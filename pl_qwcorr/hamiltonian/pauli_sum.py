@@ -76,7 +76,7 @@ def _expand(op: Operator) -> PauliSentence:
 
 
 @cache
-def _is_a(kind: type, *others: type) -> bool:
+def is_a(kind: Any, *others: Any) -> bool:
     """``issubclass``, which is slow for PennyLane's abstract classes."""
     return issubclass(kind, others)
 
@@ -88,13 +88,13 @@ def has_reliable_sentence(op: Operator) -> bool:
     while pending:
         part = pending.pop()
         kind: Any = type(part)
-        if _is_a(kind, qml.ops.ChangeOpBasis):
+        if is_a(kind, qml.ops.ChangeOpBasis):
             return False
-        if _is_a(kind, qml.ops.SProd) and is_differentiated(part.scalar):
+        if is_a(kind, qml.ops.SProd) and is_differentiated(part.scalar):
             return False
-        if _is_a(kind, qml.ops.CompositeOp):
+        if is_a(kind, qml.ops.CompositeOp):
             pending += [x for x in part.operands if type(x) not in _LETTERS]
-        elif _is_a(kind, qml.ops.SymbolicOp):
+        elif is_a(kind, qml.ops.SymbolicOp):
             pending.append(part.base)
     return op.pauli_rep is not None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -132,16 +133,29 @@ class Probe(Encoding):
             time = circuit.time if isinstance(circuit, Plan) else circuit.settings.time
         if time is None:
             raise ValueError("this Walk has no time; give one here, or as qw.Walk(op, time)")
-        sign, *rest = circuit.wires[: len(self.wires)]
-        positive, negative = np.split(self.target(time), 2)
-        observables = []
-        with qml.QueuingManager.stop_recording():
-            offset = qml.s_prod(-1 / len(positive), qml.Identity([sign]))
-            for k, turn in enumerate(circuit.scale**2 * negative / positive):
-                pair = qml.Projector(list(pattern_of(k, rest).values()), rest)
-                real, imaginary = (
-                    qml.prod(circuit.success(), pair, qml.Hermitian(_coherence(factor), [sign]))
-                    for factor in (turn, -1j * turn)
-                )
-                observables += [qml.sum(real, offset), imaginary]
+        system, work = circuit.wires[: len(self.wires)].labels, circuit.work_wires.labels
+        observables = _residuals(self, real_number("time", time), circuit.scale, system, work)
         return [qml.expval(observable) for observable in observables]
+
+
+@lru_cache(maxsize=8)
+def _residuals(
+    probe: Probe, time: float, scale: float, system: tuple, work: tuple
+) -> list[Operator]:
+    """They do not depend on the weights, and building them takes longer than running a circuit."""
+    sign, *rest = system
+    positive, negative = np.split(probe.target(time), 2)
+    observables = []
+    with qml.QueuingManager.stop_recording():
+        # PennyLane's time grows with the factors, and lightning.qubit makes a matrix of each.
+        groups = (work[start : start + 4] for start in range(0, len(work), 4))
+        success = [qml.Projector([0] * len(group), group) for group in groups]
+        offset = qml.s_prod(-1 / len(positive), qml.Identity([sign]))
+        for k, turn in enumerate(scale**2 * negative / positive):
+            pair = qml.Projector(list(pattern_of(k, rest).values()), rest)
+            real, imaginary = (
+                qml.prod(*success, pair, qml.Hermitian(_coherence(factor), [sign]))
+                for factor in (turn, -1j * turn)
+            )
+            observables += [qml.sum(real, offset), imaginary]
+    return observables

@@ -3,6 +3,8 @@
 Run as ``python tests/benchmarks/measuring.py``. Times are the best of several whole QNode calls.
 """
 
+import time
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -39,5 +41,42 @@ def large_observables(qubits=16):
     show("their var", after_a_quench(qubits, lambda: qml.var(total)), against=mean)
 
 
+def many_small_observables():
+    """The probe's 32 residuals against one observable. The two take turns, to share any noise."""
+    probe = qw.Probe()
+    plan = qw.plan(probe, 2.0, segments=(2,), cutoffs=(2, 4))
+    v, a = plan.weights
+
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def circuit(a, measure):
+        probe.prepare_state()
+        qw.Evolution(plan, (v, a))
+        return measure()
+
+    def value(measure):
+        return circuit(a, measure)
+
+    def gradient(measure):
+        return qml.grad(lambda a: sum(r**2 for r in circuit(a, measure)))(qml.numpy.array(a))
+
+    def one():
+        return [qml.expval(qml.X(0))]
+
+    for call in value, gradient:
+        times = np.min(
+            [[seconds(call, m) for m in (one, partial(probe.residuals, plan))] for _ in range(30)],
+            axis=0,
+        )
+        show(f"one observable, {call.__name__}", times[0])
+        show(f"probe.residuals, {call.__name__}", times[1], against=times[0])
+
+
+def seconds(function, *arguments):
+    start = time.process_time()
+    function(*arguments)
+    return time.process_time() - start
+
+
 if __name__ == "__main__":
     large_observables()
+    many_small_observables()
