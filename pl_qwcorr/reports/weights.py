@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pennylane as qml
 
 from pl_qwcorr._base.arrays import Weights, without_trailing_zeros
-from pl_qwcorr.evolutions.walk import Walk, constant_weights, goal_of
+from pl_qwcorr.evolutions.walk import Walk
 from pl_qwcorr.reports.table import Table
 from pl_qwcorr.series.certificate import success_bound
 from pl_qwcorr.series.goals import EvolutionGoal, Goal
 from pl_qwcorr.series.response import response
 from pl_qwcorr.series.schedule import Schedule
 from pl_qwcorr.series.shape import Composition
+from pl_qwcorr.training.trainable import Trainable, as_trainable
 
 
 class _Side(NamedTuple):
@@ -35,33 +34,13 @@ class _Problem(NamedTuple):
     notes: list[str]
 
 
-def _of_schedule(trained: Schedule) -> _Problem:
-    schedules = {"analytic": replace(trained, weights=trained.analytic_weights), "trained": trained}
-    sides = {name: _Side(s.weights, s.error, s.scale) for name, s in schedules.items()}
-    symbols = ["v", *("a" + "'" * primes for primes in range(trained.rounds))]
-    window = f"Both errors hold only for ||H|| <= {trained.window:g} alpha (window)."
-    notes = [window] if trained.window < 1 else []
-    return _Problem(
-        trained.shape, EvolutionGoal(trained.tau, trained.window), symbols, sides, notes
-    )
-
-
-def _of_walk(walk: Walk, time: float | None) -> _Problem:
-    shape, weights, goal = walk.settings.shape, constant_weights(walk), goal_of(walk, time)
-    notes = []
-    if isinstance(goal, EvolutionGoal):
-        analytic = shape.analytic_weights(goal.tau)
-        if time is None and walk.time is None:
-            notes = [
-                f"tau = {goal.tau:.6g} is fitted to the trained weights; give time= to set it."
-            ]
-    else:
-        analytic = (goal.weights(shape.cutoffs[0]),)
-    vectors = {"analytic": analytic, "trained": weights}
-    sides = {name: _Side(w, goal.error(shape, w), walk.scale) for name, w in vectors.items()}
-    letters = ["a" if shape.corrects(level) else "v" for level in range(len(weights))]
+def _problem_of(circuit: Trainable) -> _Problem:
+    shape = circuit.shape
+    vectors = {"analytic": circuit.analytic_weights(), "trained": circuit.weights}
+    sides = {name: _Side(w, *circuit.error_and_scale(w)) for name, w in vectors.items()}
+    letters = ["a" if shape.corrects(level) else "v" for level in range(len(shape.cutoffs))]
     symbols = [letter + "'" * letters[:level].count(letter) for level, letter in enumerate(letters)]
-    return _Problem(shape, goal, symbols, sides, notes)
+    return _Problem(shape, circuit.goal(), symbols, sides, circuit.notes())
 
 
 def _plot_history(panel: Any, history: Sequence[float]) -> None:
@@ -91,7 +70,7 @@ class WeightComparison:
     """
 
     def __init__(self, trained: Schedule | Walk, time: float | None = None):
-        problem = _of_walk(trained, time) if isinstance(trained, Walk) else _of_schedule(trained)
+        problem = _problem_of(as_trainable("WeightComparison", trained, time))
         self._problem, self._history = problem, trained.history
         self._levels = []
         vectors = (side.weights for side in problem.sides.values())
@@ -192,15 +171,8 @@ def compare_weights(
         >>> summary["trained"]["error"] < summary["analytic"]["error"]
         True
     """
-    given = plan_or_schedule
-    if isinstance(given, Walk):
-        with qml.QueuingManager.stop_recording():
-            return WeightComparison(given if weights is None else given.with_weights(weights), time)
-    if not isinstance(given, Schedule) or time is not None:
-        raise TypeError(
-            "compare_weights takes a Plan or a Schedule, or a Walk and its time; got "
-            f"{type(given).__name__}"
-        )
-    if not given.shape.is_series:
-        raise ValueError(f"the weights of method={given.method!r} are angles, not a series")
-    return WeightComparison(given if weights is None else given.with_weights(weights))
+    circuit = as_trainable("compare_weights", plan_or_schedule, time)
+    if not circuit.shape.is_series:
+        raise ValueError(f"the weights of method={circuit.shape.method!r} are angles, not a series")
+    trained = plan_or_schedule if weights is None else circuit.with_weights(weights)
+    return WeightComparison(trained, time)

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pl_qwcorr._base.arrays import Tensor, to_interface
 from pl_qwcorr.series.certificate import covering_grid
 from pl_qwcorr.series.model import ResponseModel
 from pl_qwcorr.series.shape import Composition
@@ -23,20 +24,31 @@ _LONGEST_PROBE = 0.1
 class WeightSpace:
     """The weights that a circuit accepts, each with its features.
 
+    A vector holds only the weights of ``levels``, and the others stay as in ``weights``.
     The features are the real and imaginary parts of F on a grid, and then the weights themselves
     times ``direct``, for costs that also depend on them in other ways.
     """
 
     direct = 1e-10
 
-    def __init__(self, shape: Composition, weights: Sequence[np.ndarray], scale: float):
+    def __init__(
+        self, shape: Composition, weights: Sequence[np.ndarray], scale: float, levels: Sequence[int]
+    ):
         x = covering_grid(weights, 16 + 2 * sum(map(len, weights)))
-        self.model = ResponseModel(shape, weights, x)
+        self.model = ResponseModel(shape, weights, x, levels)
         self.start, self.limits = self.model.start, Limits(self.model, scale, keep_start=False)
 
-    def weights(self, vector: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The vector, of any interface, cut into one for each sum."""
-        return self.model.packing.unpack(vector)
+    def weights(self, vector: Tensor) -> tuple[Tensor, ...]:
+        """The weights of every sum, trained or not, in the interface of ``vector``."""
+        trained = dict(zip(self.model.levels, self.model.packing.unpack(vector), strict=True))
+        return tuple(
+            trained[level] if level in trained else to_interface(fixed.copy(), [vector])
+            for level, fixed in enumerate(self.model.fixed)
+        )
+
+    def nearest(self, weights: Sequence[np.ndarray]) -> np.ndarray:
+        """The valid vector that is nearest to the trained part of ``weights``."""
+        return self.limits.nearest(self.model.vector(weights))
 
     def _joined(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         values = values / np.sqrt(len(self.model.x))

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-import pennylane as qml
 
 from pl_qwcorr._base.arguments import boolean, integer
-from pl_qwcorr._base.arrays import Weights
 from pl_qwcorr._base.progress import Progress
-from pl_qwcorr.evolutions.walk import Walk, constant_weights, goal_of, with_settings
-from pl_qwcorr.series.schedule import Schedule
 from pl_qwcorr.training import noisy, residuals, scalar
 from pl_qwcorr.training.cost import Cost, OutOfSteps
 from pl_qwcorr.training.space import WeightSpace
-from pl_qwcorr.tuning.descent import hand_starts, starts
+from pl_qwcorr.training.trainable import Circuit, as_trainable
 
-Circuit = TypeVar("Circuit", bound=Schedule | Walk)
+_SINGLE_PRECISION = (
+    "cost came back in single precision or less, so training stalls once the gain is below its "
+    "rounding. Under PyTorch, call torch.set_default_dtype(torch.float64); under JAX, call "
+    "jax.config.update('jax_enable_x64', True); otherwise keep the cost and the device in double "
+    "precision"
+)
 
 
 class History(tuple):
@@ -34,43 +34,11 @@ class History(tuple):
         return history
 
 
-def _error(circuit: Schedule | Walk) -> float:
-    """How far the response is from its goal."""
-    if isinstance(circuit, Walk):
-        return goal_of(circuit).error(circuit.settings.shape, constant_weights(circuit))
-    return circuit.error
-
-
-def _space(circuit: Schedule | Walk) -> WeightSpace:
-    if isinstance(circuit, Walk):
-        return WeightSpace(circuit.settings.shape, constant_weights(circuit), circuit.scale)
-    if circuit.shape.empty:
-        raise ValueError("at tau = 0 the circuit is empty, and has no weights to train")
-    return WeightSpace(circuit.shape, circuit.weights, circuit.scale)
-
-
-def _other_starts(circuit: Schedule | Walk, space: WeightSpace) -> list[np.ndarray]:
-    """Weights in other valleys. The cost alone decides whether one of them is deeper."""
-    others: Iterable[Weights] = ()
-    if isinstance(circuit, Walk):
-        shape = circuit.settings.shape
-        others = hand_starts(shape, shape.fitted_tau(constant_weights(circuit)))
-    elif circuit.shape.is_series:
-        _, *others = starts(circuit, range(len(circuit.weights)))
-    return [space.limits.nearest(space.model.vector(weights)) for weights in others]
-
-
-def _trained(circuit: Any, weights: Weights, history: tuple[float, ...]) -> Any:
-    if isinstance(circuit, Walk):
-        with qml.QueuingManager.stop_recording():
-            return with_settings(circuit.with_weights(weights), history=history)
-    return replace(circuit.with_weights(weights), history=history)
-
-
 def train(
     plan: Circuit,
     cost: Callable[[tuple], Any],
     *,
+    train: str = "all",
     steps: int = 300,
     autodiff: bool = True,
     progress: bool | None = None,
@@ -81,13 +49,16 @@ def train(
     cost of the result is never higher than at the start. A cost that varies between calls is taken
     to have shot noise, and a gain must then stand up to fresh measurements. If noise hides the
     gain, a warning estimates the shots that would show it. Weights at which the cost is NaN are
-    passed over. Ctrl-C ends training, and gives the best weights so far.
+    passed over. Ctrl-C ends training, and gives the best weights so far. A cost in single
+    precision gets a warning, since its rounding limits the gain.
 
     Args:
         plan: a ``Plan`` or ``Schedule`` of any method, or a ``Walk``.
         cost: takes a tuple like ``plan.weights``, and usually runs a QNode, on any device. It
             returns one real number, or real or complex residuals, whose squared moduli are summed.
             Residuals need no derivative and far fewer calls, so prefer them.
+        train: which weights may change: ``"all"``, ``"segments"`` (the v_m) or ``"corrections"``
+            (the a_m). The cost still gets all of them, and the others stay exactly as they were.
         steps: the most steps to take. Training ends sooner when it gains no more.
         autodiff: whether to try autograd, PyTorch and JAX for the gradient of one number. Finite
             differences stand in where they fail, and are cheaper than parameter-shift.
@@ -100,8 +71,8 @@ def train(
 
     Raises:
         TypeError: if ``plan`` is of another type, or ``cost`` is no function that returns numbers.
-        ValueError: if the cost is not finite at the start or does not depend on the weights, or the
-            circuit is empty.
+        ValueError: if the cost is not finite at the start or does not depend on the weights, if
+            the circuit is empty, or if ``train`` names no weights of this circuit.
 
     Example:
         >>> probe = qw.Probe()
@@ -115,23 +86,30 @@ def train(
         >>> trained.queries == plan.queries, trained.error < plan.error / 1000
         (True, True)
     """
-    if not isinstance(plan, Schedule | Walk):
-        raise TypeError(f"train takes a Plan, a Schedule or a Walk, got {type(plan).__name__}")
+    circuit = as_trainable("train", plan)
     if not callable(cost):
         raise TypeError(f"cost must be a function of the weights, got {type(cost).__name__}")
     steps, autodiff = integer("steps", steps, 1), boolean("autodiff", autodiff)
     progress = None if progress is None else boolean("progress", progress)
-    space = _space(plan)
+    if circuit.shape.empty:
+        raise ValueError("at tau = 0 the circuit is empty, and has no weights to train")
+    levels = circuit.levels(train)
+    space = WeightSpace(circuit.shape, circuit.weights, plan.scale, levels)
     with Progress(progress, "training") as report:
         measured = Cost(cost, space, steps, report)
+        if measured.precision > np.finfo(float).eps:
+            warnings.warn(_SINGLE_PRECISION, stacklevel=2)
         ending = "the cost stalled"
         try:
             if measured.noise:
-                ending = noisy.minimise(space, measured, _error(plan)) or ending
-            elif measured.scalar:
-                scalar.minimise(space, measured, _other_starts(plan, space), autodiff)
+                error, _ = circuit.error_and_scale(circuit.weights)
+                ending = noisy.minimise(space, measured, error) or ending
             else:
-                residuals.minimise(space, measured, _other_starts(plan, space))
+                others = [space.nearest(weights) for weights in circuit.other_starts(levels)]
+                if measured.scalar:
+                    scalar.minimise(space, measured, others, autodiff)
+                else:
+                    residuals.minimise(space, measured, others)
         except OutOfSteps:
             ending = f"all {steps} steps were taken"
         except KeyboardInterrupt:
@@ -141,4 +119,4 @@ def train(
     history = measured.history
     if history[-1] != measured.lowest:
         history.append(measured.lowest)
-    return _trained(plan, space.weights(measured.best), History(history, ending))
+    return circuit.with_weights(space.weights(measured.best), History(history, ending))

@@ -2,22 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
-import pennylane as qml
-
 from pl_qwcorr._base.arguments import real_number
 from pl_qwcorr._base.progress import Progress
-from pl_qwcorr.evolutions.walk import Walk, constant_weights, goal_of, with_settings
-from pl_qwcorr.planning.plan import Plan, require_window
-from pl_qwcorr.series.goals import EvolutionGoal
-from pl_qwcorr.series.schedule import Schedule
-from pl_qwcorr.training.train import Circuit
-from pl_qwcorr.tuning.descent import hand_starts, trained, tuned_weights
-from pl_qwcorr.tuning.model import Model
+from pl_qwcorr.training.trainable import Circuit, as_trainable
 
 
 def tune(
@@ -55,46 +42,16 @@ def tune(
         >>> tuned.queries == analytic.queries, tuned.error < analytic.error / 10_000
         (True, True)
     """
-    given = plan_or_schedule
-    if not isinstance(given, Schedule | Walk):
-        raise TypeError(f"tune takes a Plan, a Schedule or a Walk, got {type(given).__name__}")
-    shape = given.settings.shape if isinstance(given, Walk) else given.shape
+    circuit = as_trainable("tune", plan_or_schedule)
+    shape = circuit.shape
     if not shape.is_series:
         raise ValueError(
             f"tune does not train the angles of method={shape.method!r}, which are already solved "
             "for; ask for a smaller epsilon, or use qw.train"
         )
-    choices = {"all": (False, True), "segments": (False,), "corrections": (True,)}
-    if not isinstance(train, str) or train not in choices:
-        raise ValueError(f"train must be 'all', 'segments' or 'corrections', got {train!r}")
-    levels = [j for j in range(len(shape.cutoffs)) if shape.corrects(j) in choices[train]]
-    if not levels:
-        raise ValueError(f"train={train!r} needs rounds >= 1, and this has no {train[:-1]}")
+    levels = circuit.levels(train)
     window = real_number("window", window)
     if not 0 < window <= 1:
         raise ValueError(f"window bounds ||H|| / alpha, so it must lie in (0, 1]; got {window:g}")
-    if isinstance(given, Plan | Walk):
-        require_window(given.encoding, window)
-    result: Any
     with Progress(progress, "tuning") as report:
-        if isinstance(given, Walk):
-            result = _tuned_walk(with_settings(given, window=window), levels, report)
-        else:
-            result = replace(given, window=window, history=())
-            result = result if shape.empty else trained(result, levels, report)
-    return result
-
-
-def _tuned_walk(walk: Walk, levels: list[int], report: Progress) -> Walk:
-    shape, weights, goal = walk.settings.shape, constant_weights(walk), goal_of(walk)
-    first: list[Sequence[np.ndarray]] = [weights]
-    if isinstance(goal, EvolutionGoal):
-        if walk.time is None:
-            raise TypeError("tune needs the time that the Walk stands for: qw.Walk(op, time)")
-        if len(levels) == len(weights):
-            first += [shape.analytic_weights(goal.tau), *hand_starts(shape, goal.tau)]
-    elif walk.settings.window < 1:
-        raise ValueError("a matrix function takes no window")
-    model = Model(shape, weights, walk.scale, goal, levels)
-    with qml.QueuingManager.stop_recording():
-        return walk.with_weights(tuned_weights(model, goal, first, report))
+        return circuit.tuned(levels, window, report)
