@@ -98,31 +98,32 @@ def circuit():
 def training():
     """The README's example: the correction's weights and the error, before and after training."""
     tau, probe = 2.0, qw.Probe()
-    v, a = qw.schedule(tau, segments=(2,), cutoffs=(2, 4)).weights
-    chain = qw.Chain(qw.Segment(v, probe), 2, then=qw.Correction(a, probe))
-    walk = qw.Walk(qw.OAA(chain, chain.flag_wires), time=tau)
+    plan = qw.plan(probe, time=tau, segments=(2,), cutoffs=(2, 8))
 
     @qml.qnode(qml.device("qwcorr.qubit"))
     def cost(weights):
         probe.prepare_state()
-        return probe.residuals(walk.with_weights(weights))
+        qw.Evolution(plan, weights)
+        return probe.residuals(plan)
 
-    trained = qw.train(walk, cost)
-    figure, (left, right) = plt.subplots(1, 2, figsize=(8, 2.9), layout="constrained")
-    m, x = np.arange(len(a)), np.linspace(-1, 1, 600)
-    for name, own, shift, colour in [
-        ("the paper's", walk, -0.2, "C0"),
-        ("trained", trained, 0.2, "C1"),
-    ]:
-        left.bar(m + shift, own.weights[1], 0.4, color=colour, label=name)
-        right.semilogy(x, np.abs(own.response(x) - np.exp(-1j * tau * x)), color=colour)
-        right.axhline(own.error(), color=colour, linestyle=":")
-        right.text(0, 1.6 * own.error(), f"{name}: certified {own.error():.1e}", ha="center")
+    results = {
+        "the paper's": plan,
+        "$a_m$ trained": qw.train(plan, cost, train="corrections"),
+        "$a_m$ and $v_m$ trained": qw.train(plan, cost),
+    }
+    figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3.2), layout="constrained")
+    m, x = np.arange(len(plan.weights[1])), np.linspace(-1, 1, 600)
+    for place, (name, own) in enumerate(results.items()):
+        left.bar(m + 0.27 * (place - 1), own.weights[1], 0.27)
+        error = np.abs(own.response(x) - np.exp(-1j * tau * x))
+        right.semilogy(x, error, label=f"{name}: error {own.error:.1e}")
     left.axhline(0, color=INK, linewidth=0.6)
+    left.set_yscale("symlog", linthresh=1e-5)
     left.set(title="The correction's weights", xlabel="power $m$ of the walk step", ylabel="$a_m$")
-    left.legend(frameon=False)
-    right.set(title="The error, with the same gates", ylim=(1e-9, 1e-1))
+    left.set(xticks=m, yticks=[-1, -1e-2, -1e-4, 0, 1e-4, 1e-2, 1])
+    right.set(title="The error, with the same gates", ylim=(1e-14, 1e-3))
     right.set(xlabel=r"eigenvalue of $H/\alpha$", ylabel="error")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, columnspacing=1, fontsize=9)
     return figure
 
 

@@ -1,4 +1,4 @@
-"""The figures of docs/training.md, methods.md and noise.md, and performance.md's long searches.
+"""The figures of the docs on training, methods and noise, and performance.md's long searches.
 
 Name parts to run only those. The part `smallest_circuits` needs pennylane-qiskit.
 """
@@ -11,6 +11,24 @@ import pennylane as qml
 from scipy.linalg import expm
 
 import pl_qwcorr as qw
+
+
+def weight_groups():
+    """How much qw.tune lowers the error with the a_m alone, the v_m alone, and both."""
+    for tau, r, cutoffs in [
+        (2, 2, (2, 4)),
+        (2, 2, (2, 8)),
+        (5, 5, (2, 7)),
+        (10, 10, (2, 10)),
+        (10, 10, (2, 16)),
+        (30, 28, (3, 12)),
+    ]:
+        analytic = qw.schedule(tau, segments=(r,), cutoffs=cutoffs)
+        line = f"tau {tau}, r {r}, cutoffs {cutoffs}: analytic {analytic.error:.1e}"
+        for group in "corrections", "segments", "all":
+            tuned = qw.tune(analytic, train=group, progress=False)
+            line += f", gain of {group} {analytic.error / tuned.error:.3g}"
+        print(line)
 
 
 def tuning():
@@ -96,7 +114,8 @@ def smallest_circuits(shots=20_000):
 
 
 if __name__ == "__main__":
-    parts = tuning, tuning_gains, tuning_savings, long_searches, qsp_ratios, smallest_circuits
+    parts = weight_groups, tuning, tuning_gains, tuning_savings
+    parts += long_searches, qsp_ratios, smallest_circuits
     by_name = {part.__name__: part for part in parts}
     for name in sys.argv[1:] or by_name:
         by_name[name]()
