@@ -47,17 +47,24 @@ class Summarized(Value):
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        rows = self._summary()
-        width = max(len(label) for label, _ in rows)
-        return "\n".join([type(self).__name__, *(f"  {k:<{width}}  {v}" for k, v in rows)])
+        return summary_text(type(self).__name__, self._summary())
 
     def _repr_html_(self) -> str:
-        left = ' style="text-align:left"'
-        rows = "".join(
-            f"<tr><th{left}>{html.escape(label)}</th><td{left}>{html.escape(text)}</td></tr>"
-            for label, text in self._summary()
-        )
-        return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+        return summary_html(type(self).__name__, self._summary())
+
+
+def summary_text(title: str, rows: Sequence[tuple[str, str]]) -> str:
+    width = max(len(label) for label, _ in rows)
+    return "\n".join([title, *(f"  {label:<{width}}  {text}" for label, text in rows)])
+
+
+def summary_html(title: str, rows: Sequence[tuple[str, str]]) -> str:
+    left = ' style="text-align:left"'
+    cells = "".join(
+        f"<tr><th{left}>{html.escape(label)}</th><td{left}>{html.escape(text)}</td></tr>"
+        for label, text in rows
+    )
+    return f"<table><caption>{title}</caption>{cells}</table>"
 
 
 def distinct_texts(first: Any, second: Any) -> tuple[str, str]:

@@ -15,11 +15,13 @@ from pennylane.wires import Wires, WiresLike
 
 from pl_qwcorr._base.arguments import real_number, real_value
 from pl_qwcorr._base.arrays import Tensor, Weights, is_trainable, stored_weights, value_or_none
+from pl_qwcorr._base.value import summary_html, summary_text
 from pl_qwcorr._base.wires import spare_wires
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.encodings.choose import HamiltonianLike, as_encoding
 from pl_qwcorr.evolutions import walk_storage
 from pl_qwcorr.evolutions.walk_storage import StoredWalk
+from pl_qwcorr.evolutions.walk_summary import summary
 from pl_qwcorr.planning.plan import phase_rounding, require_tau
 from pl_qwcorr.series.by_hand import HandShape
 from pl_qwcorr.series.constraint import FreeParameters
@@ -63,6 +65,7 @@ class Walk(EvolutionBase, FreeParameters):
     :meth:`response`. It runs on qwcorr.qubit as an :class:`Evolution` does, with no work wires.
 
     Its ``weights`` are one vector for each sum, in the order in which the sums are first applied.
+    ``print(walk)`` shows its composition, queries, error and wires.
 
     Args:
         op: any composition of :class:`PowerSum`, :class:`Segment`, :class:`Correction`,
@@ -122,6 +125,16 @@ class Walk(EvolutionBase, FreeParameters):
         qml.QueuingManager.remove(given)
         self._define(data.flat, wires, settings)
 
+    def __str__(self) -> str:
+        return summary_text(self.label(), summary(self))
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.label(), summary(self))
+
+    def __format__(self, spec: str) -> str:
+        """One line, as ``repr`` is, because PennyLane formats operations into names and errors."""
+        return format(repr(self), spec)
+
     def _body(self) -> Operator:
         named, data = self.named_data, []
         for vector, layout in zip(named.weights, self.settings.sums, strict=True):
@@ -155,6 +168,16 @@ class Walk(EvolutionBase, FreeParameters):
         :func:`postselect` keeps those.
         """
         return self.settings.scale
+
+    @property
+    def success_probability(self) -> float:
+        """A lower bound, for every state, on the probability that all work wires read 0.
+
+        For an evolution it is ((1 - error) / scale)^2, as for a plan. A Walk without a time takes
+        the error against the evolution that fits it best. For a :func:`matrix_function` it bounds
+        the least ``|F(x) / scale|^2`` on [-1, 1], so it is 0 for a filter.
+        """
+        return goal_of(self).least_success(self.settings.shape, constant_weights(self), self.scale)
 
     @property
     def time(self) -> float | None:

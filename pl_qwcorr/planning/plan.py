@@ -105,6 +105,11 @@ class Plan(Schedule):
         return Schedule(*(getattr(self, field.name) for field in fields(Schedule)))
 
     @property
+    def system_wires(self) -> Wires:
+        """The wires on which H acts. They are ``wires``, under the name that a Walk also has."""
+        return self.wires
+
+    @property
     def alpha(self) -> float:
         """What the encoding divides H by. For a Pauli sum, see :class:`PauliEncoding`."""
         return self.encoding.alpha

@@ -5,10 +5,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval
+from numpy.polynomial.chebyshev import chebmul, chebval
 
 from pl_qwcorr._base.value import Value
-from pl_qwcorr.series.certificate import FIXED_ROUNDING, certify, polynomial_bound, rounding
+from pl_qwcorr.series.certificate import (
+    FIXED_ROUNDING,
+    certify,
+    polynomial_bound,
+    rounding,
+    success_bound,
+)
 from pl_qwcorr.series.shape import Composition
 
 
@@ -38,6 +44,12 @@ class EvolutionGoal(NamedTuple):
 
     def error(self, shape: Composition, weights: Sequence[np.ndarray]) -> float:
         return certify(shape, self.tau, weights, self.window)
+
+    def least_success(
+        self, shape: Composition, weights: Sequence[np.ndarray], scale: float
+    ) -> float:
+        """A lower bound on the probability of success, for every state."""
+        return success_bound(self.error(shape, weights), scale)
 
 
 def _basis_factors(count: int) -> np.ndarray:
@@ -91,6 +103,19 @@ class FunctionGoal(Value):
         difference = np.pad(self.coefficients, (0, len(vector)))
         difference[: len(vector)] -= vector * _basis_factors(len(vector))
         return float(polynomial_bound(difference) + self.rounding(shape, weights))
+
+    def least_success(
+        self, shape: Composition, weights: Sequence[np.ndarray], scale: float
+    ) -> float:
+        (vector,) = weights
+        series = vector * _basis_factors(len(vector))
+        squared = chebmul(series, series.conj()).real
+        # |F|^2 is at least the middle of its range, less a bound on its distance from there.
+        sampled = chebval(np.cos(np.linspace(0, np.pi, 2 * len(squared) + 1)), squared)
+        middle = (sampled.min() + sampled.max()) / 2
+        squared[0] -= middle
+        least = middle * (1 - FIXED_ROUNDING) - polynomial_bound(squared)
+        return max(float(least), 0.0) / scale**2
 
 
 Goal = EvolutionGoal | FunctionGoal

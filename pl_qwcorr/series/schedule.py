@@ -279,10 +279,6 @@ class Schedule(Summarized, FreeParameters):
         plain = {"rounds": None if self.shape.is_series else 0, "amplify": "all", "oaa_steps": 1}
         method = [self.method] + [f"{k}={v}" for k, v in options.items() if v != plain[k]]
         analytic = all(map(np.array_equal, self.weights, self.analytic_weights))
-        only = f", only if ||H|| <= {self.window:g} alpha (window)" if self.window < 1 else ""
-        success = f">= {np.floor(1e9 * self.success_probability) / 1e9:.9g}"
-        if self.shape.heralded:
-            success += f", heralded, scale {self.scale:.4g}"
         return [
             ("method", ", ".join(method)),
             ("tau", f"{self.tau:.6g}"),
@@ -290,9 +286,19 @@ class Schedule(Summarized, FreeParameters):
             ("cutoffs", str(self.cutoffs)),
             ("weights", "analytic" if analytic else "trained"),
             ("queries", f"{self.queries:,}"),
-            ("error", f"<= {round_up(self.error)}{only}"),
-            ("success", success),
+            ("error", error_text(self.error, self.window)),
+            ("success", success_text(self.success_probability, self.scale, self.shape.heralded)),
         ]
+
+
+def error_text(error: float, window: float) -> str:
+    only = f", only if ||H|| <= {window:g} alpha (window)" if window < 1 else ""
+    return f"<= {round_up(error)}{only}"
+
+
+def success_text(probability: float, scale: float, heralded: bool) -> str:
+    bound = f">= {np.floor(1e9 * probability) / 1e9:.9g}"
+    return f"{bound}, heralded, scale {scale:.4g}" if heralded else bound
 
 
 @lru_cache(maxsize=64)
