@@ -17,6 +17,12 @@ _FIRST_DISTANCE = 1e-4
 #: A step that promises to lower the cost by a smaller share than this is not worth taking.
 _MIN_DECREASE = 2e-3
 
+#: The model's minimum is found to this share of its value, which is well below a worthwhile step.
+_TOLERANCE = _MIN_DECREASE / 20
+
+#: Two descents whose weights all agree this closely are in the same valley.
+_SAME_VALLEY = 1e-3
+
 
 class _Search:
     """The samples of the cost so far, and steps to the minimum of the model fitted to them."""
@@ -47,7 +53,7 @@ class _Search:
         while cost.lowest > (100 * cost.precision * self.gain) ** 2:
             before, model = cost.lowest, self.model(caution)
             start = self.space.limits.nearest(cost.best)
-            candidate = model.minimum(start, 60)
+            candidate = model.minimum(start, 60, _TOLERANCE)
             promised = model.value(start) - model.value(candidate)
             worthwhile = promised > _MIN_DECREASE * before
             if worthwhile:
@@ -63,11 +69,27 @@ class _Search:
                 distance = max(last_sampled_cost**0.5 / self.gain, 1e-7, 1e3 * cost.precision)
                 self.sample_around(cost.best, min(distance, _FIRST_DISTANCE))
 
+    def _worth_a_call(
+        self, vectors: list[np.ndarray], model: Quadratic, measured: list[np.ndarray]
+    ) -> list[np.ndarray]:
+        """One vector from each valley, less those that were measured and promise no gain."""
+        to_beat = (1 - _MIN_DECREASE) * model.value(self.cost.best)
+        kept: list[np.ndarray] = []
+        for vector in sorted(vectors, key=model.value):
+            known = kept if model.value(vector) < to_beat else [*measured, *kept]
+            if all(np.abs(vector - other).max() > _SAME_VALLEY for other in known):
+                kept.append(vector)
+        return kept
+
     def try_other_starts(self, starts: Sequence[np.ndarray]) -> None:
         """Follow the model from other weights, which may lie in a deeper valley."""
+        measured = [self.cost.best]
         for iterations, survivors in (60, 4), (60, 3), (100, 2), (200, 2), (200, 1), (300, 1):
             model = self.model(0.01)
-            starts = [model.minimum(start, iterations) for start in starts]
+            reached = [model.minimum(start, iterations, _TOLERANCE) for start in starts]
+            if not (starts := self._worth_a_call(reached, model, measured)):
+                return
+            measured += starts
             starts = sorted(starts, key=self.measure)[:survivors]
             self.cost.end_step()
 
@@ -79,5 +101,5 @@ def minimise(space: WeightSpace, cost: Cost, other_starts: Sequence[np.ndarray])
     first_minimum = cost.lowest
     if other_starts and first_minimum > (1e3 * cost.precision * search.gain) ** 2:
         search.try_other_starts(other_starts)
-        if cost.lowest < first_minimum:
+        if cost.lowest < (1 - _MIN_DECREASE) * first_minimum:
             search.descend()

@@ -103,8 +103,8 @@ class Quadratic:
     def value(self, vector: np.ndarray) -> float:
         return float(np.sum(self.deviation(vector) ** 2))
 
-    def minimum(self, start: np.ndarray, iterations: int) -> np.ndarray:
+    def minimum(self, start: np.ndarray, iterations: int, tolerance: float = 0.0) -> np.ndarray:
+        """Descend from ``start``, until less than the share ``tolerance`` is left to gain."""
+        damping = self.value(start) ** 0.5
         with np.errstate(all="ignore"):
-            return descend(
-                self, start, 2, iterations, 0.0, lambda _: None, self.value(start) ** 0.5
-            )
+            return descend(self, start, 2, iterations, 0.0, lambda _: None, damping, tolerance)

@@ -76,6 +76,14 @@ class _Linearised:
             step = unwhiten @ (unconstrained + _least_distance(faces, excess))
         return None
 
+    def possible_gain(self) -> float:
+        """By what share of the squared norm an almost undamped step would lower this model."""
+        step = self._solve(self._target, 1e-12 * self.singular[0])
+        if step is None:
+            return 1.0
+        after = self._target + self.left @ (self.singular * (self.right @ step))
+        return float(1 - (after @ after) / (self._target @ self._target))
+
     def step(self, damping: float) -> tuple[float, np.ndarray, np.ndarray]:
         """The best of the step and its corrections for curvature: norm, weights, deviation."""
         best, curvature = (np.inf, self.vector, self.deviation), np.zeros_like(self.deviation)
@@ -112,8 +120,14 @@ def descend(
     goal: float,
     report: Callable[[str], None],
     damping: float | None = None,
+    tolerance: float = 0.0,
 ) -> np.ndarray:
-    """Lower the ``power``-norm until it stalls, or the largest deviation is below ``goal``."""
+    """Lower the ``power``-norm until it stalls, or the largest deviation is below ``goal``.
+
+    With a ``tolerance``, the descent also ends as soon as even an undamped step promises to lower
+    the squared norm by less than that share. Small gains alone do not show this, since they may be
+    due to the damping.
+    """
     deviation = model.deviation(vector)
     history = [_p_norm(deviation, power)]
     damping = damping or history[0] ** 0.5
@@ -124,6 +138,9 @@ def descend(
         if stalled or not goal < largest < np.inf:
             break
         linearised = _Linearised(model, vector, deviation, power)
+        slow = len(history) == 1 or history[-1] > (1 - tolerance) * history[-2]
+        if tolerance and slow and abs(linearised.possible_gain()) < tolerance:
+            break
         for _ in range(25):
             norm, candidate, reached = linearised.step(damping)
             if norm < history[-1]:

@@ -1,7 +1,16 @@
-"""The figures for qw.train in docs/training.md. Name parts to run only those."""
+"""The figures for qw.train in docs/training.md. Name parts to run only those.
 
+To compare the README's example with another version, give the path of that version's checkout:
+
+    python tests/benchmarks/training.py readme --against ../other
+"""
+
+import argparse
+import os
+import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pennylane as qml
@@ -43,6 +52,58 @@ def gains():
             f"tau {tau}, {cutoffs}: tune {s.error / qw.tune(s).error:.1e}, "
             f"residuals {measured(s, residuals)}, one number {measured(s, number)}"
         )
+
+
+def parts():
+    """Each group of weights alone, trained on the probe and set beside qw.tune."""
+    for tau, segments, cutoffs in [
+        (2, 2, (2, 4)),
+        (2, 2, (2, 8)),
+        (5, 5, (2, 7)),
+        (10, 10, (2, 10)),
+        (10, 10, (2, 16)),
+        (30, 28, (3, 12)),
+    ]:
+        plan = qw.plan(qw.Probe(), tau, segments=(segments,), cutoffs=cutoffs)
+        for train in "corrections", "segments":
+            trained = qw.train(plan, on_probe(plan, "qwcorr.qubit"), train=train, progress=False)
+            print(
+                f"tau {tau}, {cutoffs}, {train}: gain {plan.error / trained.error:.3g}, "
+                f"{trained.error / qw.tune(plan, train=train).error:.2f} times the error of tune"
+            )
+
+
+def readme():
+    """The README's call of qw.train, as the first one of a process."""
+    probe, calls = qw.Probe(), []
+    v, a = qw.schedule(2.0, segments=(2,), cutoffs=(2, 4)).weights
+    chain = qw.Chain(qw.Segment(v, probe), 2, then=qw.Correction(a, probe))
+    walk = qw.Walk(qw.OAA(chain, chain.flag_wires), time=2.0)
+
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def cost(weights):
+        calls.append(weights)
+        probe.prepare_state()
+        return probe.residuals(walk.with_weights(weights))
+
+    start = time.process_time()
+    trained = qw.train(walk, cost, progress=False)
+    seconds = time.process_time() - start
+    print(f"{seconds:.2f} s of CPU time, {len(calls)} calls, error {trained.error():.3e}")
+
+
+def readme_against(other, repeats):
+    """Both versions in turn, each in a fresh process with one thread. The best runs count."""
+    seconds = {Path(other).resolve(): [], Path(__file__).resolve().parents[2]: []}
+    for _ in range(repeats):
+        for checkout, times in seconds.items():
+            environment = os.environ | {"PYTHONPATH": str(checkout), "OMP_NUM_THREADS": "1"}
+            command = [sys.executable, __file__, "readme"]
+            line = subprocess.check_output(command, env=environment, text=True)
+            print(f"{checkout}: {line}", end="", flush=True)
+            times.append(float(line.split()[0]))
+    theirs, ours = map(min, seconds.values())
+    print(f"this version is {theirs / ours:.1f} times as fast")
 
 
 def devices():
@@ -96,6 +157,14 @@ def hydrogen():
 
 
 if __name__ == "__main__":
-    by_name = {part.__name__: part for part in (gains, devices, hydrogen)}
-    for name in sys.argv[1:] or by_name:
-        by_name[name]()
+    by_name = {part.__name__: part for part in (gains, parts, readme, devices, hydrogen)}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("names", nargs="*", help=", ".join(by_name))
+    parser.add_argument("--against", help="another checkout, with which to compare readme")
+    parser.add_argument("--repeats", type=int, default=3, help="how often to run each version")
+    arguments = parser.parse_args()
+    for name in arguments.names or by_name:
+        if name == "readme" and arguments.against:
+            readme_against(arguments.against, arguments.repeats)
+        else:
+            by_name[name]()

@@ -268,3 +268,11 @@ def test_it_says_that_noise_hides_the_gain_and_how_many_shots_would_show_it():
     factor = int(unchanged.history.ending.split()[-4].replace(",", ""))
     assert qw.train(plan, with_shots(10_000 * factor)).error < plan.error
     assert qw.train(plan, exact, steps=2).history.ending == "all 2 steps were taken"
+
+
+def test_a_minimum_is_not_measured_again_and_again():
+    calls = []
+    qw.train(SHORT, lambda weights: calls.append(weights) or residuals(SHORT)(weights))
+    vectors = np.array([np.concatenate(weights) for weights in calls[6:]])  # after the noise check
+    distances = np.abs(vectors[:, None] - vectors).max(axis=2)
+    assert distances[np.triu_indices(len(vectors), 1)].min() > 1e-9
