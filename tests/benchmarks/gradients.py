@@ -6,6 +6,7 @@ package, put its folder on PYTHONPATH.
 """
 
 import argparse
+import gc
 import time
 from itertools import combinations, pairwise
 from unittest import mock
@@ -80,7 +81,10 @@ def weights_on_lightning(work_wires):
     ):
         for _ in range(3):
             seconds.clear()
+            gc.collect()
+            gc.disable()  # a collection would be charged to whichever step it interrupts
             clocked("total", qml.grad(circuit))(*map(qml.numpy.array, plan.weights))
+            gc.enable()
             runs.append(dict(seconds))
     best = min(runs, key=lambda run: run["total"])
     total = best.pop("total")
