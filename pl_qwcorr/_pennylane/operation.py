@@ -46,6 +46,7 @@ class Settings:
 
     controls: int = 0  # how many of the first wires are controls
     inverted: bool = False
+    few_cnots: bool = False  # whether the circuit is that of minimize="cnot"
 
 
 class SettingsOperation(Operation, metaclass=graph.TemplateType):

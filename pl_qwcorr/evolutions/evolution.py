@@ -61,10 +61,10 @@ def _with_encoding(plan: Plan, encoding: Encoding) -> Plan:
 class Evolution(EvolutionBase):
     """e^{-iHt}, global phase included, as the circuit of a plan.
 
-    By default this is Berry and Novo's Algorithm 1: :class:`WalkPrep`, then :class:`OAA` around a
-    :class:`Chain` of r :class:`Segment` and one :class:`Correction`, then the adjoint of
-    :class:`WalkPrep`. It acts on ``plan.wires + plan.work_wires``. With the work wires 0 before and
-    after, it applies a matrix B to the system, and ||scale * B - e^{-iHt}|| is at most
+    By default this is Berry and Novo's Algorithm 1: :class:`OAA` around a :class:`Chain` of r
+    :class:`Segment` and one :class:`Correction`, between a :class:`WalkPrep` and its adjoint, which
+    cancel against those inside. It acts on ``plan.wires + plan.work_wires``. With the work wires 0
+    before and after, it applies a matrix B to the system, and ||scale * B - e^{-iHt}|| is at most
     ``plan.error`` for the plan's own weights.
 
     Args:
@@ -130,6 +130,7 @@ def planned_evolution(
     options: Options,
     wires: WiresLike | None,
     work_wires: WiresLike | None,
+    few_cnots: bool = False,
 ) -> Evolution:
     """The operation of :func:`evolve`, not yet queued."""
     rule = choose_rule(encoding, time, max_time, options)
@@ -141,7 +142,7 @@ def planned_evolution(
     encoding, value = rule.planned(encoding, value, epsilon)
     tau, budget = schedule_budget(encoding, value, epsilon, options)
     found = found_schedule(*rule.request(encoding.alpha, tau, budget, options), options)
-    planned = placed_plan(encoding, value, epsilon, found, wires, work_wires)
+    planned = placed_plan(encoding, value, epsilon, found, wires, work_wires, few_cnots)
     constant = isinstance(rule, TimeOffset) and not is_differentiated(time)
     return Evolution.assemble(
         *_parts(planned, planned.weights, None if constant else time, longest, rule)

@@ -22,6 +22,8 @@ from pl_qwcorr.encodings.choose import HamiltonianLike, as_encoding
 from pl_qwcorr.evolutions import walk_storage
 from pl_qwcorr.evolutions.walk_storage import StoredWalk
 from pl_qwcorr.evolutions.walk_summary import summary
+from pl_qwcorr.gates.basic import Register
+from pl_qwcorr.gates.template import with_controls
 from pl_qwcorr.planning.plan import phase_rounding, require_tau
 from pl_qwcorr.series.by_hand import HandShape
 from pl_qwcorr.series.constraint import FreeParameters
@@ -37,6 +39,7 @@ from pl_qwcorr.templates.evolution_base import (
     EvolutionBaseSettings,
     success_projector,
 )
+from pl_qwcorr.templates.layout import folded
 from pl_qwcorr.templates.nested_op import NestedOp, Wrapper, operand_wires
 from pl_qwcorr.templates.parse_composition import read_composition, shared_encoding
 from pl_qwcorr.templates.recipe import composed, recipe_of
@@ -59,8 +62,8 @@ class WalkSettings(EvolutionBaseSettings):
 class Walk(EvolutionBase, FreeParameters):
     """A circuit that you composed of building blocks, as one whole evolution.
 
-    It applies :class:`WalkPrep`, then ``op``, then the adjoint of :class:`WalkPrep`. Sums with
-    ``method="taylor"`` need no :class:`WalkPrep`, and get none. With its work wires 0 before and
+    It equals :class:`WalkPrep`, then ``op``, then the adjoint of :class:`WalkPrep`, without the
+    preparations that cancel. Sums with ``method="taylor"`` need no :class:`WalkPrep`. With its work wires 0 before and
     after, it applies the matrix B = F((H - shift) / alpha) / ``scale`` to the system, where F is
     :meth:`response`. It runs on qwcorr.qubit as an :class:`Evolution` does, with no work wires.
 
@@ -135,7 +138,13 @@ class Walk(EvolutionBase, FreeParameters):
         """One line, as ``repr`` is, because PennyLane formats operations into names and errors."""
         return format(repr(self), spec)
 
-    def _body(self) -> Operator:
+    def _body(self, controls: Register) -> list[Operator]:
+        if self.settings.few_cnots:
+            return super()._body(controls)
+        return [with_controls(folded(self._composition()), controls)]
+
+    def _composition(self) -> Operator:
+        """The operation that the Walk was made of, with the weights that it has now."""
         named, data = self.named_data, []
         for vector, layout in zip(named.weights, self.settings.sums, strict=True):
             data += [vector, *compress(named.variables, layout.present)]
@@ -238,7 +247,7 @@ class Walk(EvolutionBase, FreeParameters):
                 "store or move the Walk itself, and then apply qml.ctrl or qml.adjoint"
             )
         with qml.QueuingManager.stop_recording():
-            recipe = recipe_of(self._body())
+            recipe = recipe_of(self._composition())
         tau = None if settings.time is None else settings.encoding.alpha * settings.time
         method = settings.shape.method
         return StoredWalk(tau, settings.window, method, recipe, weights, settings.function)

@@ -17,6 +17,7 @@ from pl_qwcorr._pennylane import callers
 from pl_qwcorr._pennylane.controls import register_controls
 from pl_qwcorr._pennylane.operation import Operation, SettingsOperation
 from pl_qwcorr.gates.basic import Register
+from pl_qwcorr.gates.few_cnots import with_few_cnots
 from pl_qwcorr.gates.sequences import Circuit, distinct, inverse, tally, written_out
 
 #: The most gates that a template is expanded into.
@@ -96,7 +97,16 @@ class Template(SettingsOperation):
         if self.settings.inverted:
             return inverse(self.inverted().built())
         count = self.settings.controls
-        return self._circuit(self.wires.labels[count:], self.wires.labels[:count])
+        circuit = self._circuit(self.wires.labels[count:], self.wires.labels[:count])
+        return with_few_cnots(circuit, self._clean_wires()) if self.settings.few_cnots else circuit
+
+    def _clean_wires(self) -> Register:
+        """Wires that are 0 at each of the template's own multi-controlled gates."""
+        return ()
+
+    def _scratch(self) -> Register:
+        """Wires that are 0 before and after the template, whether it succeeds or not."""
+        return ()
 
     def built(self) -> Circuit:
         """The circuit, with its repetitions not written out."""

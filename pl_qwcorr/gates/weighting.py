@@ -15,6 +15,18 @@ def bit_powers(cutoff: int) -> list[int]:
     return [cutoff - sum(lower), *lower] if cutoff else []
 
 
+def _squares(x: Tensor) -> Tensor:
+    return qml.math.real(x) ** 2 + qml.math.imag(x) ** 2 if is_complex(x) else x**2
+
+
+def smooth_sizes(x: Tensor, norm: float) -> tuple[Tensor, Tensor]:
+    """sqrt(|x|^2 + eta^2), which is smooth at 0 and sums to less than ``norm``, and eta."""
+    # eta takes three quarters of the room left below the norm, measured by a smooth 1-norm.
+    squares, least = _squares(x), norm * (1 - LIMIT) / (2 * len(x))
+    eta = 0.75 * (norm - ((squares + least**2) ** 0.5).sum()) / len(x)
+    return (squares + eta**2) ** 0.5, eta
+
+
 def slot_weights(
     weights: Tensor, multiplicities: np.ndarray, norm: float
 ) -> tuple[Tensor, list[Tensor]]:
@@ -32,13 +44,9 @@ def slot_weights(
     # A power that two slots reach is shared between them, so that no slot is unused.
     shares = (multiplicities / np.bincount(powers))[powers]
     x = weights[powers] * to_interface(shares, [weights])
-    squares = qml.math.real(x) ** 2 + qml.math.imag(x) ** 2 if is_complex(x) else x**2
-    # eta takes three quarters of the room left below the norm, measured by a smooth s.
-    least = norm * (1 - LIMIT) / (2 * len(powers))
-    eta = 0.75 * (norm - ((squares + least**2) ** 0.5).sum()) / len(powers)
-    h = (squares + eta**2) ** 0.5
+    h, eta = smooth_sizes(x, norm)
     used = h.sum() / norm
-    stays, leaves = x * used, (squares * (1 - used**2) + eta**2) ** 0.5  # amplitudes, times h
+    stays, leaves = x * used, (_squares(x) * (1 - used**2) + eta**2) ** 0.5  # amplitudes, times h
     if not is_complex(x):
         return h, [2 * qml.math.arctan2(leaves, stays)]
     # A phase gate would need the angle of x, which has no derivative at 0. These three have one.

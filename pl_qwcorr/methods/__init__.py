@@ -1,4 +1,7 @@
-"""The methods that ``method=`` names. Each module here but ``base`` defines one, as ``METHOD``."""
+"""The methods that ``method=`` names.
+
+Each module here defines one, as ``METHOD``, except ``base`` and the private modules.
+"""
 
 from functools import cache
 from importlib import import_module
@@ -9,6 +12,7 @@ from pl_qwcorr.methods.base import Method
 
 @cache
 def by_name() -> dict[str, Method]:
-    modules = [module.name for module in iter_modules(__path__) if module.name != "base"]
+    names = [module.name for module in iter_modules(__path__)]
+    modules = [name for name in names if name != "base" and not name.startswith("_")]
     methods = [import_module(f"{__name__}.{module}").METHOD for module in modules]
     return {method.name: method for method in reversed(methods)}

@@ -107,6 +107,16 @@ class PowerSeries(Method):
     ) -> Circuit:
         """The power that ``index`` holds, by ``bit_powers``. The ``extra`` flags start in |0>."""
 
+    def used_flags(self, cutoff: int, complex_weights: bool) -> int:
+        """How many of the flags a sum acts on. They are the first ones."""
+        return self.flag_count(cutoff)
+
+    def short_sum(
+        self, queries: Queries, weights: Tensor, norm: float, flags: Register, controls: Register
+    ) -> Circuit | None:
+        """The whole circuit of a sum, if the method has a cheaper one than that with ``select``."""
+        return None
+
     def value(self, weights: Tensor, x: Tensor) -> Tensor:
         weights = without_trailing_zeros(weights)
         return sum(weights[m] * term for m, term in enumerate(self.basis(x, len(weights))))

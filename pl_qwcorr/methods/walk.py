@@ -6,10 +6,11 @@ import numpy as np
 import pennylane as qml
 from scipy.special import jv
 
-from pl_qwcorr._base.arrays import Tensor
-from pl_qwcorr.gates.basic import Register
+from pl_qwcorr._base.arrays import Tensor, is_complex
+from pl_qwcorr.gates.basic import Register, negate, ones
 from pl_qwcorr.gates.sequences import Circuit, Repeat, inverse
 from pl_qwcorr.gates.weighting import bit_powers
+from pl_qwcorr.methods import _short_walk
 from pl_qwcorr.methods.base import PowerSeries, Queries
 
 
@@ -52,16 +53,42 @@ class WalkPowers(PowerSeries):
         """The pad, the index, and a wire for the direction."""
         return 2 + cutoff.bit_length() if cutoff else 1
 
+    def used_flags(self, cutoff: int, complex_weights: bool) -> int:
+        short = 0 < cutoff <= _short_walk.LONGEST and not complex_weights
+        return cutoff + 1 if short else self.flag_count(cutoff)
+
+    def short_sum(
+        self, queries: Queries, weights: Tensor, norm: float, flags: Register, controls: Register
+    ) -> Circuit | None:
+        cutoff = len(weights) - 1
+        if (used := self.used_flags(cutoff, is_complex(weights))) == self.flag_count(cutoff):
+            return None
+        return _short_walk.short_sum(queries, weights, norm, flags[:used], controls)
+
     def select(
         self, queries: Queries, cutoff: int, index: Register, extra: Register, controls: Register
     ) -> Circuit:
         """With R the reflection, R U^m R = (-1)^m U^-m; a wire in |+> applies R or not."""
         turn = [qml.Hadamard(extra), *queries.reflect(extra)]
         steps = [
-            Repeat([queries.walk((*controls, wire))], power)
+            item
             for wire, power in zip(index, bit_powers(cutoff), strict=True)
+            for item in _power(queries, power, (*controls, wire))
         ]
         return [*turn, *steps, *inverse(turn)]
+
+
+def _power(queries: Queries, power: int, controls: Register) -> Circuit:
+    """So many walk steps where all ``controls`` are 1, of which at most one controls H.
+
+    With their reflections switched off, two steps cancel, but for their factor of (-i)^2.
+    """
+    pairs, odd = divmod(power, 2)
+    steps = [Repeat([queries.walk(controls)], 1)] if odd else []
+    if not pairs:
+        return steps
+    signs = [*negate({}, queries.wires), *negate(ones(controls), queries.wires)] * (pairs % 2)
+    return [*steps, Repeat([*queries.reflect(controls), queries.block(())], 2 * pairs), *signs]
 
 
 METHOD = WalkPowers()

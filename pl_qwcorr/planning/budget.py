@@ -23,7 +23,7 @@ from pl_qwcorr.series.scheduler import (
     checked_tau,
     smallest_epsilon,
 )
-from pl_qwcorr.templates.layout import work_wire_count
+from pl_qwcorr.templates.layout import FlagLayout
 from pl_qwcorr.tuning.search import tuned_schedule
 
 
@@ -35,11 +35,17 @@ def found_schedule(tau: float, epsilon: float, options: Options) -> Schedule:
 
 
 def placed_plan(
-    encoding: Encoding, time: float, epsilon: float, found: Schedule, wires: Any, work_wires: Any
+    encoding: Encoding,
+    time: float,
+    epsilon: float,
+    found: Schedule,
+    wires: Any,
+    work_wires: Any,
+    few_cnots: bool = False,
 ) -> Plan:
     """The schedule for this H and time, on its wires."""
     system = encoding.wires if wires is None else exact_wires(wires, len(encoding.wires))
-    needed = work_wire_count(found.shape, encoding)
+    needed = FlagLayout(found.shape, found.weights, few_cnots).work_wire_count(encoding)
     prefix = "herald." if found.shape.heralded else "qw."
     return Plan(
         *(getattr(found, field.name) for field in fields(Schedule)),
@@ -48,6 +54,7 @@ def placed_plan(
         epsilon=checked_epsilon(epsilon),
         wires=system,
         work_wires=spare_wires(work_wires, needed, system, prefix=prefix),
+        _few_cnots=few_cnots,
     )
 
 

@@ -94,10 +94,11 @@ class Plan(Schedule):
     wires: Wires
     work_wires: Wires
     epsilon: float | None = None
+    _few_cnots: bool = False  # whether the circuit is that of minimize="cnot"
 
     def _identity(self) -> tuple[Any, ...]:
         labels = self.wires.labels, self.work_wires.labels
-        return *super()._identity(), self.encoding, self.time, labels
+        return *super()._identity(), self.encoding, self.time, labels, self._few_cnots
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -224,5 +225,6 @@ def template_of(plan: Plan) -> EvolutionBase:
         scale=plan.scale,
         tau=plan.tau,
         phase=plan._phase,
+        few_cnots=plan._few_cnots,
     )
     return EvolutionBase.assemble(data.flat, plan.wires + plan.work_wires, settings)

@@ -15,7 +15,13 @@ from pl_qwcorr.gates.basic import Register, ones, zeros
 from pl_qwcorr.gates.sequences import Circuit, Repeat
 from pl_qwcorr.gates.template import all_with_controls
 from pl_qwcorr.templates.heralding import UsesWorkWires
-from pl_qwcorr.templates.nested_op import NestedOp, Wrapper, WrapperSettings, operand_wires
+from pl_qwcorr.templates.nested_op import (
+    NestedOp,
+    Wrapper,
+    WrapperSettings,
+    has_few_cnots,
+    operand_wires,
+)
 from pl_qwcorr.templates.oaa import OAA, flag_positions
 
 
@@ -29,6 +35,7 @@ class ChainSettings(WrapperSettings):
     tail: NestedOp | None
     repeats: int
     checked: tuple[int, ...]  # the flags that the counter looks at
+    counted: bool = True  # not if nothing touches those flags again
 
 
 class Chain(Wrapper):
@@ -84,7 +91,10 @@ class Chain(Wrapper):
         checked = flag_positions(flag_wires, wires)
         if then is not None:
             wires += operand_wires("then", then)
-        width = checks_in(repeats, then is not None).bit_length()
+        few_cnots = has_few_cnots(op)
+        touched = then is None or any(wires[position] in then.wires for position in checked)
+        counted = not few_cnots or repeats > 1 or touched
+        width = checks_in(repeats, then is not None).bit_length() if counted else 0
         prefix = f"{wires[checked[0]]}.count."  # so that chains on other flags get other counters
         counter = spare_wires(counter_wires, width, wires, "counter_wires", prefix)
         wires += counter
@@ -99,6 +109,8 @@ class Chain(Wrapper):
             repeats=repeats,
             checked=checked,
             flags=tuple(wires.indices(flags)),
+            counted=counted,
+            few_cnots=few_cnots,
         )
         self._define([*data, *tail_data], wires, settings)
 
@@ -115,6 +127,8 @@ class Chain(Wrapper):
         followed = self.settings.tail is not None
         ops = all_with_controls(self.body(), controls)
         last = all_with_controls(self.tail(), controls) if followed else ops
+        if not self.settings.counted:
+            return [*ops, *last]
         checks = checks_in(self.settings.repeats, followed)
         counter = wires[len(wires) - checks.bit_length() :]
         success = {**ones(controls), **zeros([wires[i] for i in self.settings.checked])}

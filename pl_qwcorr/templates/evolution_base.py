@@ -16,10 +16,10 @@ from pl_qwcorr.gates.sequences import Circuit, Repeat, inverse
 from pl_qwcorr.gates.template import with_controls
 from pl_qwcorr.hamiltonian.pauli_algebra import on_wires
 from pl_qwcorr.series.goals import FunctionGoal
-from pl_qwcorr.series.shape import Composition, Shape, leaves
+from pl_qwcorr.series.shape import Composition, leaves
 from pl_qwcorr.templates.encoded import OVERHEAD_GATES, EncodedSettings
 from pl_qwcorr.templates.heralding import UsesWorkWires
-from pl_qwcorr.templates.layout import compose
+from pl_qwcorr.templates.layout import FlagLayout, compose
 from pl_qwcorr.templates.outline import OutlineBox, inverse_boxes, outline_of
 from pl_qwcorr.templates.walk import WalkTemplate
 from pl_qwcorr.templates.wire_order_marker import WireOrder
@@ -139,20 +139,15 @@ class EvolutionBase(WalkTemplate, UsesWorkWires):
             circuit = circuit[:-1]  # where inverting has put the forward circuit's WireOrder
         return [WireOrder.assemble((), self.wires, Settings()), *circuit]
 
-    def _body(self) -> Operator:
-        """What runs between T and its adjoint."""
+    def _body(self, controls: Register) -> list[Operator]:
+        """The circuit whose block is F(H / alpha) / scale."""
         settings, place = self.settings, (self.system_register, self.work_register)
-        assert isinstance(settings.shape, Shape)
-        return compose(settings.shape, settings.scale, self.weights, self._gate_encoding, *place)
+        layout = FlagLayout(settings.shape, self.weights, settings.few_cnots)
+        op = compose(layout, settings.scale, self._gate_encoding, *place)
+        return [with_controls(op, controls)]
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
-        ops: list[Operator | Repeat] = []
-        shape = self.settings.shape
-        if not shape.empty:
-            ops = [with_controls(self._body(), controls)]
-        if not shape.empty and shape.algorithm.in_walk_space:
-            prepare = self._steps().prepare()
-            ops = [prepare, *ops, prepare.inverted()]
+        ops: list[Operator | Repeat] = [] if self.settings.shape.empty else [*self._body(controls)]
         ops += self._derivative_gates(controls)
         if (commuting := self.settings.commuting) is not None:
             ops += commuting.gates(self.named_data.time, self.system_register.labels, controls)

@@ -1,56 +1,109 @@
-"""Which work wires a schedule needs, and the circuit that its tree stands for."""
+"""Which work wires a composition needs, and the circuit that its tree stands for."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pennylane.operation import Operator
 
-from pl_qwcorr._base.arrays import Tensor
+from pl_qwcorr._base.arrays import Tensor, is_complex
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.gates.basic import Register
 from pl_qwcorr.methods.base import AngleSequence
-from pl_qwcorr.series.shape import Amplified, Node, Product, Shape, Signal, Sum
+from pl_qwcorr.series.shape import (
+    Amplified,
+    Composition,
+    Node,
+    Product,
+    Scaled,
+    Signal,
+    Sum,
+    leaves,
+    oaa_norm,
+)
 from pl_qwcorr.templates.chain import Chain, checks_in
 from pl_qwcorr.templates.encoded import Data
+from pl_qwcorr.templates.nested_op import NestedOp, Wrapper
 from pl_qwcorr.templates.oaa import OAA
-from pl_qwcorr.templates.power_sum import Correction, Segment
+from pl_qwcorr.templates.power_sum import Correction, PowerSum, Segment
 from pl_qwcorr.templates.signal import SignalSequence, SignalSettings
 
 
-def _counter_wires(node: Node) -> int:
+def _counter_wires(node: Node | None) -> int:
     match node:
-        case Amplified(body):
+        case Amplified(body) | Scaled(body):
             return _counter_wires(body)
         case Product(body, repeats, tail):
-            return _counter_wires(body) + checks_in(repeats, tail is not None).bit_length()
+            inner = max(_counter_wires(body), _counter_wires(tail))
+            return inner + checks_in(repeats, tail is not None).bit_length()
     return 0
 
 
-def _shared_wires(shape: Shape, encoding: Encoding) -> int:
-    """The encoding's wires and one register that every level's sum uses in turn."""
-    return encoding.num_work_wires + shape.algorithm.flag_count(max(shape.cutoffs))
+def _unwrapped(node: Node) -> Node:
+    return _unwrapped(node.body) if isinstance(node, Amplified | Scaled) else node
 
 
-def work_wire_count(shape: Shape, encoding: Encoding) -> int:
-    """The shared wires, then one counter for each round. The empty circuit keeps one wire."""
-    if shape.empty:
-        return 1
-    return _shared_wires(shape, encoding) + _counter_wires(shape.tree)
+@dataclass(frozen=True)
+class FlagLayout:
+    """The flags after the encoding's wires: one register that all sums use in turn, and counters.
+
+    With ``few_cnots``, a sum has only the flags that it uses. Two sums that each run once then get
+    a register each in place of the counter, if that takes no more wires.
+    """
+
+    shape: Composition
+    weights: Sequence[Tensor]  # only whether they are complex matters
+    few_cnots: bool
+
+    def _flags(self, level: int) -> int:
+        method, cutoff = self.shape.algorithm, self.shape.cutoffs[level]
+        if self.few_cnots and self.shape.is_series:
+            return self.shape.series.used_flags(cutoff, is_complex(self.weights[level]))
+        return method.flag_count(cutoff)
+
+    @property
+    def apart(self) -> bool:
+        """Whether the composition is two sums with a register each."""
+        chain, method = _unwrapped(self.shape.tree), self.shape.algorithm
+        if not (self.few_cnots and method.in_walk_space and len(self.shape.cutoffs) == 2):
+            return False
+        once = isinstance(chain, Product) and chain.tail is not None and _counter_wires(chain) == 1
+        usual = method.flag_count(max(self.shape.cutoffs)) + 1
+        return once and self._flags(0) + self._flags(1) <= usual
+
+    def start(self, level: int) -> int:
+        """Where the flags of a level's sum begin."""
+        return self._flags(0) if level and self.apart else 0
+
+    @property
+    def shared(self) -> int:
+        """How many flags come before the counters."""
+        return max(self.start(level) + self._flags(level) for level, *_ in leaves(self.shape.tree))
+
+    def work_wire_count(self, encoding: Encoding) -> int:
+        """The empty circuit keeps one wire."""
+        if self.shape.empty:
+            return 1
+        counters = 0 if self.apart else _counter_wires(self.shape.tree)
+        return encoding.num_work_wires + self.shared + counters
 
 
 def compose(
-    shape: Shape,
-    scale: float,
-    weights: Sequence[Tensor],
-    encoding: Encoding,
-    wires: Register,
-    work_wires: Register,
+    layout: FlagLayout, scale: float, encoding: Encoding, wires: Register, work_wires: Register
 ) -> Operator:
-    """The template of each node of ``shape.tree``, nested as the nodes are."""
-    place = encoding, wires, work_wires
-    split = _shared_wires(shape, encoding)
-    shared, counters = work_wires[:split], work_wires[split:]
-    method: Any = shape.method
+    """The template of each node of the tree, nested as the nodes are.
+
+    It is :func:`folded`, so its block is on the system wires directly.
+    """
+    shape, weights, few_cnots = layout.shape, layout.weights, layout.few_cnots
+    own, flags = work_wires[: encoding.num_work_wires], work_wires[encoding.num_work_wires :]
+    norms, counters = shape.norms(scale), flags[layout.shared :]
+
+    def placed_sum(kind: type[Segment | Correction | PowerSum], level: int, steps: int) -> Operator:
+        place = encoding, wires, [*own, *flags[layout.start(level) :]]
+        return kind._inside_evolution(
+            weights[level], *place, shape.series, norms[level], steps, few_cnots=few_cnots
+        )
 
     def build(node: Node) -> Operator:
         match node:
@@ -58,21 +111,46 @@ def compose(
                 assert isinstance(shape.algorithm, AngleSequence)
                 data = Data(tuple(weights), encoding.variables)
                 settings = SignalSettings(
-                    encoding=encoding, layout=data.layout, method=shape.algorithm
+                    encoding=encoding,
+                    layout=data.layout,
+                    method=shape.algorithm,
+                    few_cnots=few_cnots,
                 )
-                return SignalSequence.assemble(data.flat, [*wires, *shared], settings)
-            case Amplified(Sum(0), steps):
-                return Segment(weights[0], *place, oaa_steps=steps, method=method)
+                return SignalSequence.assemble(
+                    data.flat, [*wires, *own, *flags[: layout.shared]], settings
+                )
+            case Amplified(Sum(level), steps) if not shape.corrects(level) and norms[
+                level
+            ] == oaa_norm(steps):
+                return placed_sum(Segment, level, steps)
             case Sum(level):
-                norm = shape.norms(scale)[level]
-                return Correction(weights[level], *place, norm=norm, method=method)
+                return placed_sum(Correction if shape.corrects(level) else PowerSum, level, 0)
+            case Scaled(body):
+                return build(body)
             case Amplified(body, steps):
                 op = build(body)
                 return OAA(op, op.flag_wires, steps)
             case Product(body, repeats, tail):
                 then = None if tail is None else build(tail)
-                counter = counters[_counter_wires(body) :]
+                counter = counters[max(_counter_wires(body), _counter_wires(tail)) :]
                 return Chain(build(body), repeats, then=then, counter_wires=counter)
-        raise AssertionError(f"no schedule has the node {node}")
+        raise AssertionError(f"no composition has the node {node}")
 
     return build(shape.tree)
+
+
+def folded(op: Any) -> Operator:
+    """T, a composition of sums and the adjoint of T, as one operation in which they have cancelled.
+
+    Each sum begins with the adjoint of T and ends with T, and the flags between them ignore both.
+    """
+
+    def nested(part: Operator) -> NestedOp:
+        return NestedOp.of(folded(part), op.wires)[0]
+
+    if not isinstance(op, Wrapper):
+        return op.assemble(op.data, op.wires, replace(op.settings, folded=True))
+    changes = {"body": nested(*op.body())}
+    if isinstance(op, Chain) and op.settings.tail is not None:
+        changes["tail"] = nested(*op.tail())
+    return op.assemble(op.data, op.wires, replace(op.settings, **changes))  # type: ignore[arg-type]

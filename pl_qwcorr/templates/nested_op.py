@@ -42,6 +42,11 @@ def operand_wires(name: str, op: Any) -> Wires:
     return op.wires + Wires(getattr(op, "work_wires", None) or ())
 
 
+def has_few_cnots(op: Operator) -> bool:
+    """A wrapper writes its own gates as the operation inside it does."""
+    return isinstance(op, Template) and op.settings.few_cnots
+
+
 @dataclass(frozen=True)
 class NestedOp:
     """Rebuilds the operation from the outer template's own wires and data."""
@@ -111,6 +116,13 @@ class Wrapper(Template):
         """The operation inside, as one or more gates."""
         body = self.settings.body
         return body.build(self.data[: body.parameters], self.own_wires.labels)
+
+    def _scratch(self) -> Register:
+        (body, *_) = self.body()  # all sums of an evolution have the same scratch wires
+        return body._scratch() if isinstance(body, Template) else ()
+
+    def _clean_wires(self) -> Register:
+        return self._scratch()
 
     def _is_inlined(self, part: Operator) -> TypeGuard[Template]:
         return isinstance(part, Wrapper)

@@ -14,7 +14,13 @@ from pl_qwcorr._base.wires import as_wires
 from pl_qwcorr.gates.basic import Register, negate, ones, zeros
 from pl_qwcorr.gates.sequences import Circuit, Repeat, inverse
 from pl_qwcorr.gates.template import all_with_controls
-from pl_qwcorr.templates.nested_op import NestedOp, Wrapper, WrapperSettings, operand_wires
+from pl_qwcorr.templates.nested_op import (
+    NestedOp,
+    Wrapper,
+    WrapperSettings,
+    has_few_cnots,
+    operand_wires,
+)
 
 
 def flag_positions(flag_wires: Any, wires: Wires) -> tuple[int, ...]:
@@ -71,7 +77,8 @@ class OAA(Wrapper):
         steps = integer("steps", steps, 0)
         body, data = NestedOp.of(op, wires)
         qml.QueuingManager.remove(op)
-        self._define(data, wires, OAASettings(body=body, flags=flags, steps=steps))
+        settings = OAASettings(body=body, flags=flags, steps=steps, few_cnots=has_few_cnots(op))
+        self._define(data, wires, settings)
 
     def estimated_gates(self) -> float:
         return (2 * self.settings.steps + 1) * self.settings.body.size

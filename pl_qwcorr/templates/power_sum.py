@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal, Self
 
 import pennylane as qml
 from pennylane.wires import Wires, WiresLike
@@ -58,6 +58,8 @@ class SumTemplate(WalkTemplate):
         method: PowerSeries,
         norm: float,
         oaa_steps: int = 0,
+        folded: bool = False,
+        few_cnots: bool = False,
     ) -> None:
         norm = real_number("norm", norm)
         if norm <= 0:
@@ -65,7 +67,9 @@ class SumTemplate(WalkTemplate):
         checked = within_limit("weights", method, as_vector("weights", weights, None, True), norm)
         warn_if_single_precision([checked])
         cutoff = len(checked) - 1
-        encoding, wires = encoded_wires(H, wires, work_wires, method.flag_count(cutoff))
+        used = method.used_flags(cutoff, is_complex(checked))
+        flags = used if few_cnots else method.flag_count(cutoff)
+        encoding, wires = encoded_wires(H, wires, work_wires, flags)
         data = Data((stored_weights(weights, checked),), encoding.variables)
         settings = SumSettings(
             encoding=encoding,
@@ -74,8 +78,20 @@ class SumTemplate(WalkTemplate):
             cutoff=cutoff,
             norm=norm,
             oaa_steps=oaa_steps,
+            folded=folded,
+            few_cnots=few_cnots,
         )
         self._define(data.flat, wires, settings)
+
+    @classmethod
+    def _inside_evolution(cls, *arguments: Any, few_cnots: bool) -> Self:
+        """From the arguments of ``_define_sum``, a sum that needs no T before and after it."""
+        op = object.__new__(cls)
+        op._define_sum(*arguments, folded=True, few_cnots=few_cnots)  # type: ignore[misc]
+        return op
+
+    def _scratch(self) -> Register:
+        return self.settings.encoding.registers(self.own_wires.labels).scratch
 
     @property
     def weights(self) -> Tensor:
@@ -165,10 +181,13 @@ class PowerSum(SumTemplate):
                 f"gates are built or counted for cutoffs up to the limit of {MAX_BUILT_CUTOFF}, "
                 f"got {cutoff}; leave cutoffs out to have the cheapest chosen"
             )
-        pad, *rest = wires[len(self._registers().all) :]
-        index, extra = rest[: cutoff.bit_length()], rest[cutoff.bit_length() :]
+        flags = wires[len(self._registers().all) :]
         # Checked again, since the weights may have been rebound since construction.
         weights = within_limit("weights", method, self.weights, norm)
+        if short := method.short_sum(self._steps(), weights, norm, flags, controls):
+            return self._unfolded(short)
+        pad, *rest = flags
+        index, extra = rest[: cutoff.bit_length()], rest[cutoff.bit_length() :]
         probabilities, angles = slot_weights(weights, method.multiplicities(cutoff + 1), norm)
         prepare = prepare_positive(probabilities, index)
         powers: Circuit = []
@@ -224,7 +243,11 @@ class Segment(SumTemplate):
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
         # The preparations between one sum and the next would cancel, so only the outer two stay.
-        op = OAA(self._power_sum(folded=True), self.flag_wires, self.settings.oaa_steps)
+        method, cutoff = self.settings.method, self.settings.cutoff
+        flags = self.flag_wires
+        if method.in_walk_space:  # a flag that the sum leaves in 0 needs no reflection
+            flags = flags[: method.used_flags(cutoff, is_complex(self.weights))]
+        op = OAA(self._power_sum(folded=True), flags, self.settings.oaa_steps)
         return self._unfolded([with_controls(op, controls)])
 
 
@@ -256,4 +279,4 @@ class Correction(SumTemplate):
     __init__ = PowerSum.__init__
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
-        return [with_controls(self._power_sum(folded=False), controls)]
+        return [with_controls(self._power_sum(self.settings.folded), controls)]

@@ -32,6 +32,7 @@ _KINDS = {
 }
 _FREE = {"Identity", "GlobalPhase"}
 _COUNTED = frozenset().union(*_KINDS.values())
+_TOFFOLI_CNOTS = 6
 
 #: The synthesis error of a circuit that was planned for no epsilon.
 DEFAULT_SYNTHESIS_ERROR = 1e-6
@@ -90,11 +91,21 @@ class Resources(Summarized):
         exact = self.t_gates + TOFFOLI_T * self.toffoli
         return t_count(exact, self.rotations, self.synthesis_error)
 
+    @property
+    def two_qubit(self) -> int:
+        """The number of CNOTs once every gate is written as CNOTs and one-qubit gates.
+
+        A Toffoli gate takes 6. So does a ``TemporaryAND``, and with no measurement its adjoint.
+        """
+        return self.cnot + _TOFFOLI_CNOTS * (self.toffoli + self.gates.get(UNDO_AND, 0))
+
     def _identity(self) -> tuple[Any, ...]:
         return self.wires, self.queries, self.gates, self.oracle_calls, self.rotations, self.t_gates
 
     def _summary(self) -> list[tuple[str, str]]:
-        counts = {name: getattr(self, name) for name in ("wires", "queries", *_KINDS, "t")}
+        counts = {
+            name: getattr(self, name) for name in ("wires", "queries", *_KINDS, "t", "two_qubit")
+        }
         counts |= {f"{name} calls": count for name, count in self.oracle_calls.items()}
         return [(name, f"{count:,}") for name, count in counts.items()]
 

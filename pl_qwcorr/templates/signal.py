@@ -25,6 +25,9 @@ class SignalSequence(WalkTemplate):
     def flag_wires(self) -> Wires:
         return self.own_wires[len(self._registers().all) :]
 
+    def _scratch(self) -> Register:
+        return self._registers().scratch
+
     def estimated_gates(self) -> float:
         (angles,) = self.named_data.weights
         return (len(angles) + 1) * (self.settings.encoding.step_gates + OVERHEAD_GATES)

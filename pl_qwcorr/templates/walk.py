@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TypeGuard
+from typing import Any, TypeGuard, TypeVar
 
 from pennylane.operation import Operator
 from pennylane.wires import WiresLike
@@ -14,9 +14,12 @@ from pl_qwcorr.encodings.base import Encoding, Registers
 from pl_qwcorr.encodings.choose import HamiltonianLike
 from pl_qwcorr.gates.ands import marked, negate_by_ands
 from pl_qwcorr.gates.basic import Pattern, Register, ones, phase, zeros
+from pl_qwcorr.gates.few_cnots import negate_with_few_cnots
 from pl_qwcorr.gates.sequences import Circuit
 from pl_qwcorr.gates.template import Template, all_with_controls
 from pl_qwcorr.templates.encoded import Data, EncodedSettings, EncodedTemplate, encoded_wires
+
+T = TypeVar("T", bound=EncodedTemplate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,35 +36,34 @@ class Steps:
     encoding: Encoding
     registers: Registers
     wires: Register
+    few_cnots: bool
 
     @property
     def ancillas(self) -> Register:
         return self.registers.ancillas
 
-    @property
-    def _data(self) -> Data:
-        return Data(variables=self.encoding.variables)
+    def _placed(self, kind: type[T], settings: type[EncodedSettings], **more: Any) -> T:
+        data = Data(variables=self.encoding.variables)
+        own = settings(encoding=self.encoding, layout=data.layout, few_cnots=self.few_cnots, **more)
+        return kind.assemble(data.flat, self.registers.all, own)
 
     def prepare(self) -> WalkPrep:
-        settings = EncodedSettings(encoding=self.encoding, layout=self._data.layout)
-        return WalkPrep.assemble(self._data.flat, self.registers.all, settings)
+        return self._placed(WalkPrep, EncodedSettings)
 
     def walk(self, controls: Register) -> WalkStep:
-        settings = StepSettings(encoding=self.encoding, layout=self._data.layout, folded=True)
-        step = WalkStep.assemble(self._data.flat, self.registers.all, settings)
-        return step.with_controls(controls)
+        return self._placed(WalkStep, StepSettings, folded=True).with_controls(controls)
 
     def block(self, controls: Register) -> BlockStep:
-        settings = EncodedSettings(encoding=self.encoding, layout=self._data.layout)
-        step = BlockStep.assemble(self._data.flat, self.registers.all, settings)
-        return step.with_controls(controls)
+        return self._placed(BlockStep, EncodedSettings).with_controls(controls)
 
     def reflect(self, controls: Register) -> list[Operator]:
         pattern = {**ones(controls), **zeros(self.ancillas)}
-        return negate_by_ands(pattern, self.registers.scratch, self.registers.all)
+        negate = negate_with_few_cnots if self.few_cnots else negate_by_ands
+        return negate(pattern, self.registers.scratch, self.registers.all)
 
     def mark(self) -> tuple[list[Operator], Pattern]:
-        return marked(zeros(self.ancillas), self.registers.scratch, 2)
+        # The last AND costs T gates, but spares each use of the pattern 5 CNOTs.
+        return marked(zeros(self.ancillas), self.registers.scratch, 1 if self.few_cnots else 2)
 
     def involution(self, controls: Register) -> list[Operator]:
         return _involution(self.encoding.structure, self.registers, tuple(controls))
@@ -76,7 +78,9 @@ class WalkTemplate(EncodedTemplate):
     """A template that is built of walk steps."""
 
     def _steps(self) -> Steps:
-        return Steps(self._gate_encoding, self._registers(), self.own_wires.labels)
+        return Steps(
+            self._gate_encoding, self._registers(), self.own_wires.labels, self.settings.few_cnots
+        )
 
 
 class WalkPrep(EncodedTemplate):

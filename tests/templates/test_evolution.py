@@ -147,9 +147,9 @@ def test_whole_powers_of_either_sign(device):
         block(qml.pow(op, 0.5), plan.wires, device)
 
 
-def test_one_level_down_a_drawing_has_four_boxes():
+def test_one_level_down_a_drawing_has_one_box_for_the_algorithm():
     names = [op.label() for op in qw.evolve(H, 1.0).decomposition()]
-    assert names == ["WireOrder", "WalkPrep", "OAA", "WalkPrep†"]
+    assert names == ["WireOrder", "OAA"]
 
 
 @pytest.mark.parametrize("method", ["walk", "qsp"])
