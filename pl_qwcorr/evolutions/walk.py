@@ -63,9 +63,10 @@ class Walk(EvolutionBase, FreeParameters):
     """A circuit that you composed of building blocks, as one whole evolution.
 
     It equals :class:`WalkPrep`, then ``op``, then the adjoint of :class:`WalkPrep`, without the
-    preparations that cancel. Sums with ``method="taylor"`` need no :class:`WalkPrep`. With its work wires 0 before and
-    after, it applies the matrix B = F((H - shift) / alpha) / ``scale`` to the system, where F is
-    :meth:`response`. It runs on qwcorr.qubit as an :class:`Evolution` does, with no work wires.
+    preparations that cancel. Sums with ``method="taylor"`` need no :class:`WalkPrep`. With its work
+    wires 0 before and after, it applies the matrix B = F((H - shift) / alpha) / ``scale`` to the
+    system, where F is :meth:`response`. It runs on qwcorr.qubit as an :class:`Evolution` does, with
+    no work wires.
 
     Its ``weights`` are one vector for each sum, in the order in which the sums are first applied.
     ``print(walk)`` shows its composition, queries, error and wires.

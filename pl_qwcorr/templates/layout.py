@@ -153,4 +153,4 @@ def folded(op: Any) -> Operator:
     changes = {"body": nested(*op.body())}
     if isinstance(op, Chain) and op.settings.tail is not None:
         changes["tail"] = nested(*op.tail())
-    return op.assemble(op.data, op.wires, replace(op.settings, **changes))  # type: ignore[arg-type]
+    return op.assemble(op.data, op.wires, replace(op.settings, **changes))
