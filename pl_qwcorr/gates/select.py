@@ -47,14 +47,14 @@ def gathering_steps(word: Mapping[Wire, str]) -> tuple[list[tuple[Callable, Regi
     return [*steps, (qml.Hadamard, (pivot,))], pivot
 
 
-def _gathered(word: Mapping[Wire, str]) -> tuple[list[Operator], Wire]:
+def gathered(word: Mapping[Wire, str]) -> tuple[list[Operator], Wire]:
     steps, pivot = gathering_steps(word)
     return [gate(list(wires)) for gate, wires in steps], pivot
 
 
 def pauli_rotation(word: Mapping[Wire, str], angle: Tensor, controls: Register) -> list[Operator]:
     """e^{-i angle P / 2} for the word P, where all ``controls`` are 1."""
-    gather, pivot = _gathered(word)
+    gather, pivot = gathered(word)
     return [*gather, *rotation(qml.RZ, angle, pivot, controls), *inverse(gather)]
 
 
@@ -63,7 +63,7 @@ def _signed_word(term: Term, pattern: Pattern, spare: Register) -> list[Operator
     word, negative = term
     if not word:
         return negate(pattern, spare) if negative else []
-    gather, pivot = _gathered(word)
+    gather, pivot = gathered(word)
     return [*gather, *negate({**pattern, pivot: int(not negative)}, spare), *inverse(gather)]
 
 

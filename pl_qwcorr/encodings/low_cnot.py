@@ -1,0 +1,74 @@
+"""An encoding of a short Pauli sum that takes few CNOTs and needs no scratch wires."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pennylane.operation import Operator
+from pennylane.pauli import PauliWord
+
+from pl_qwcorr._base.arrays import frozen
+from pl_qwcorr.encodings.base import Encoding, PauliWordsEncoding, Registers
+from pl_qwcorr.gates.basic import Register
+from pl_qwcorr.gates.multiplexed_select import multiplexed_select, select_table
+from pl_qwcorr.gates.multiplexer import prepare_table
+from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms
+from pl_qwcorr.hamiltonian.pauli_sum import PauliSum
+
+#: Its gates grow as the words times the wires, and are counted by building them.
+_MOST_WORDS, _MOST_GATES = 256, 20_000
+
+
+class MultiplexedEncoding(PauliWordsEncoding):
+    """The same block as a :class:`PauliEncoding`, with SELECT made of multiplexed rotations.
+
+    Neither T nor S touches the ``scratch`` wires. They only make the walk's reflections cheaper.
+    """
+
+    takes_time_offset = True
+
+    def __init__(self, total: PauliSum, scratch: int = 0):
+        terms = {word: value for word, value in total.terms.items() if word and value}
+        self._words = sorted(terms)
+        self._coefficients = frozen([terms[word] for word in self._words])
+        alpha, bits = math.fsum(np.abs(self._coefficients)), (len(terms) - 1).bit_length()
+        super().__init__(total.wires, alpha, bits, scratch=scratch, shift=total.terms.get((), 0.0))
+        self.step_gates = 8 + 2**bits * (4 + 4 * min(2 * len(self.wires), len(terms)))
+
+    def _table(self) -> Any:
+        words = [PauliWord(dict(word)) for word in self._words]
+        return select_table(words, np.sign(self._coefficients).tolist())
+
+    def as_pauli_words(self) -> PauliOperator:
+        return PauliTerms(self._words, len(self.wires)).operator(self._coefficients)
+
+    def _identity(self) -> tuple[Any, ...]:
+        return (
+            self.wires.labels,
+            tuple(self._words),
+            self._coefficients,
+            self.shift,
+            self.num_scratch,
+        )
+
+    def prepare(self, registers: Registers) -> list[Operator]:
+        labels, weights = np.array(self._table()[1]), np.abs(self._coefficients)
+        return prepare_table(labels, weights, (), registers.ancillas, registers.all)
+
+    def involution(self, registers: Registers, controls: Register) -> list[Operator]:
+        place = registers.system, registers.ancillas, controls, registers.all
+        return multiplexed_select(self._table()[0], *place)
+
+
+def multiplexed_encodings(total: PauliSum) -> Iterator[Encoding]:
+    """With no scratch, with the one wire that a reflection can use, and with what QSP can use."""
+    count = sum(bool(word and value) for word, value in total.terms.items())
+    if (
+        not 2 <= count <= _MOST_WORDS
+        or (bare := MultiplexedEncoding(total)).step_gates > _MOST_GATES
+    ):
+        return
+    yield bare
+    for scratch in sorted({1, max(bare.num_ancillas - 1, 1)}):
+        yield MultiplexedEncoding(total, scratch)
