@@ -4,6 +4,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 from helpers import graph, random_matrix, random_pauli_sum
+from test_minimize_cnots import few_cnots
 
 import pl_qwcorr as qw
 
@@ -100,6 +101,33 @@ def test_deep_nesting_on_plugins_that_decompose_ten_levels(device):
         expected = qml.QNode(circuit, qml.device("lightning.qubit"))()
         result = qml.QNode(circuit, qml.device(device, wires=10), shots=SHOTS)()
         assert abs(result - expected) < 6 / SHOTS**0.5 < abs(expected)
+
+
+@pytest.mark.parametrize("device", PLUGINS)
+@pytest.mark.parametrize(
+    "options",
+    [{"segments": (1,), "cutoffs": (1, 2)}, {"method": "qsp", "epsilon": 1e-2}],
+    ids=["walk", "QSP"],
+)
+def test_the_fewest_cnots_with_controls_and_adjoints(device, options):
+    pytest.importorskip(PLUGINS[device])
+    plan = few_cnots(THREE, options, 0.5, work_wires=range(3, 11))
+    evolution = qw.Evolution(plan)
+    backwards = qml.adjoint(evolution)
+    for op in evolution, backwards, qml.ctrl(evolution, 1), qml.ctrl(backwards, [1, 2], [1, 0]):
+
+        def circuit(op=op):
+            qml.RY(0.8, 0)
+            qml.Hadamard(1)
+            qml.RY(0.8, 2)
+            qml.apply(op)
+            qml.RX(1.2, 1)  # so that the phase under a control shows
+            return qml.probs([0, 1, 2, *plan.work_wires])
+
+        expected = qml.QNode(circuit, qml.device("lightning.qubit", wires=11))()
+        result = qml.QNode(circuit, qml.device(device, wires=11), shots=SHOTS)()
+        sigma = np.sqrt(expected * (1 - expected) / SHOTS)
+        assert (np.abs(result - expected) <= 6 * sigma + 3 / SHOTS).all(), op.name
 
 
 def on_a_fake_ibm_backend(name, noisy):
