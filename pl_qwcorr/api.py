@@ -20,9 +20,7 @@ from pl_qwcorr.planning.budget import (
     found_schedule,
     placed_plan,
     schedule_budget,
-    with_fewest_t,
 )
-from pl_qwcorr.planning.fewest_t import Minimize, checked_minimize
 from pl_qwcorr.planning.marked import (
     Trace,
     as_if_differentiated,
@@ -30,6 +28,7 @@ from pl_qwcorr.planning.marked import (
     is_marked,
     with_traced_coefficients,
 )
+from pl_qwcorr.planning.minimize import Minimize, checked_minimize, minimized
 from pl_qwcorr.planning.plan import Plan
 from pl_qwcorr.planning.time import checked_time, longest_time, single_time
 from pl_qwcorr.series.options import (
@@ -166,15 +165,16 @@ def plan(
         work_wires: extra wires that start in 0, of which the first are used. By default they get
             labels of their own, such as ``"qw.0"``.
         unary: for a Pauli sum, whether to spend more work wires on fewer Toffoli gates.
-        minimize: ``"t"`` for the fewest T gates that a Pauli sum with constant coefficients allows.
-            This spends wires, may round H within ``epsilon``, and evolves a part that commutes with
-            H by plain rotations, which changes alpha. If that circuit needs more ``work_wires``
-            than are given, the cheapest one that fits is taken. Any other H keeps its usual
-            circuit.
+        minimize: ``"t"`` for the fewest T gates, or ``"cnot"`` for the fewest two-qubit gates, that
+            fit into ``work_wires``. For a Pauli sum with constant coefficients this spends wires,
+            may round H within ``epsilon``, and may evolve a part that commutes with H by plain
+            rotations, which changes alpha. Any other H keeps its encoding, and ``"cnot"`` then
+            saves gates in the rest of the circuit.
         method, rounds, amplify, oaa_steps, segments, cutoffs, tuned: see :func:`schedule`.
         schedule: a ready schedule for tau = alpha * time, such as one from :func:`train` or
             :meth:`Schedule.from_json`, in place of ``epsilon`` and those options. With
-            ``minimize``, ``epsilon`` still says how finely H is rounded.
+            ``minimize``, only encodings whose alpha fits it are tried, and ``epsilon`` still says
+            how finely H is rounded.
 
     Returns:
         A :class:`Plan`.
@@ -206,16 +206,16 @@ def plan(
         options = checked_options(schedule.method, schedule.rounds, schedule.amplify)
     encoding = as_encoding(H, wires, options.method.encodes_unitaries, unary)
 
-    def planned(encoding: Encoding, work_wires: WiresLike | None = None) -> Plan:
+    def planned(encoding: Encoding, few_cnots: bool, work_wires: WiresLike | None = None) -> Plan:
         if schedule is None:
             found = found_schedule(*schedule_budget(encoding, time, epsilon, options), options)
         else:
             found = fitted_schedule(schedule, encoding, time)
-        return placed_plan(encoding, time, epsilon, found, wires, work_wires)
+        return placed_plan(encoding, time, epsilon, found, wires, work_wires, few_cnots)
 
-    if checked_minimize(minimize):
-        encoding = with_fewest_t(encoding, time, epsilon, options, work_wires, planned)
-    return planned(encoding, work_wires)
+    if price := checked_minimize(minimize):
+        encoding = minimized(price, encoding, time, epsilon, options, work_wires, planned, schedule)
+    return planned(encoding, price == "cnot", work_wires)
 
 
 @suggests_options
@@ -249,8 +249,8 @@ def evolve(
         time: a number, or a 1-D array of times in any order, over which the circuit broadcasts.
         epsilon: the error to certify, in the spectral norm and at each time.
         wires, work_wires, unary: see :func:`plan`.
-        minimize: see :func:`plan`. The time may then be trainable, but not the coefficients, and
-            there can be no ``bounds``.
+        minimize: see :func:`plan`. The time may be trainable. ``"t"`` refuses trainable
+            coefficients and ``bounds``, and with those ``"cnot"`` keeps the encoding.
         method, rounds, amplify, oaa_steps, segments, cutoffs, tuned: see :func:`schedule`.
         bounds: for a Pauli sum, the largest sizes that its coefficients may take, as for
             :class:`BoundedEncoding`. ``jax.jit`` may then trace them.
@@ -287,27 +287,32 @@ def evolve(
             return as_encoding(H, wires, options.method.encodes_unitaries, unary)
         return BoundedEncoding(H, bounds, wires, unary=unary)
 
-    def evolution(
-        encoding: Encoding, work_wires: WiresLike | None = None, time: Tensor = time
-    ) -> Evolution:
-        return planned_evolution(encoding, time, max_time, epsilon, options, wires, work_wires)
+    encoding, price = encoded(H), checked_minimize(minimize)
+    if price == "t" and bounds is not None:
+        raise ValueError(
+            "minimize='t' builds the values of the coefficients into the circuit, so it takes "
+            "no bounds; leave one of them out. unary=True saves T gates with bounds"
+        )
+    follows_H = price != "t" and has_marked_coefficients(H)
 
-    encoding = encoded(H)
-    follows_H = not minimize and has_marked_coefficients(H)
+    def evolution(encoding: Encoding, time: Tensor) -> Evolution:
+        """The choice of ``minimize`` depends on what is traced, since a pad has a price too."""
+
+        def built(tried: Encoding, few_cnots: bool, work: WiresLike | None = None) -> Evolution:
+            request = time, max_time, epsilon, options
+            return planned_evolution(tried, *request, wires, work, few_cnots)
+
+        def planned(tried: Encoding, few_cnots: bool) -> Plan:
+            return built(tried, few_cnots).plan
+
+        if price:
+            longest = longest_time(time, max_time)
+            encoding = minimized(price, encoding, longest, epsilon, options, work_wires, planned)
+        return built(encoding, price == "cnot", work_wires)
 
     def traced(trace: Trace) -> Evolution:
         live = encoded(with_traced_coefficients(H, trace)) if follows_H else encoding
-        return evolution(live, work_wires, trace(time))
+        return evolution(live, trace(time))
 
-    if checked_minimize(minimize):
-        if bounds is not None:
-            raise ValueError(
-                "minimize='t' builds the values of the coefficients into the circuit, so it takes "
-                "no bounds; leave one of them out. unary=True saves T gates with bounds"
-            )
-        longest = longest_time(time, max_time)
-        encoding = with_fewest_t(
-            encoding, longest, epsilon, options, work_wires, lambda tried: evolution(tried).plan
-        )
     op = as_if_differentiated(traced) if follows_H or is_marked(time) else None
-    return (evolution(encoding, work_wires) if op is None else op).queue()
+    return (evolution(encoding, time) if op is None else op).queue()

@@ -197,8 +197,8 @@ def test_a_batch_of_times(device):
 
 
 def test_refusals_and_other_kinds_of_h():
-    with pytest.raises(ValueError, match="None or 't'"):
-        qw.plan(X(0), 1.0, minimize="cnot")
+    with pytest.raises(ValueError, match="None, 't' or 'cnot'"):
+        qw.plan(X(0), 1.0, minimize="depth")
     with pytest.raises(ValueError, match="no bounds"):
         qw.evolve(X(0), 1.0, bounds=2.0, minimize="t")
     with pytest.raises(ValueError, match="drive change"):
@@ -224,7 +224,7 @@ def test_a_window_on_h_is_refused_where_the_walk_sees_another_operator():
 
 
 def test_compare_does_not_add_the_certified_rounding_again():
-    H = X(0) @ X(1) + 1.001 * Z(0) + 0.999 * Y(1)
+    H = qml.dot([1.0, 1.0001, 0.9999, 1.0002], [X(0), Z(0), Y(0), Z(0) @ X(1)])
     encoding = qw.plan(H, 1.0, 1e-2, minimize="t").encoding
     assert encoding.rounding > 1e-5
     assert "rounding" not in str(qw.compare(encoding, 1.0, 1e-2))

@@ -38,7 +38,7 @@ def test_every_budget_is_kept_and_no_worse_than_a_plain_circuit(H, method):
         return qw.plan(H, 2.0, 1e-3, method=method, **options)
 
     unlimited, plain = planned(minimize="t"), [planned(), planned(unary=True)]
-    costs, count = [], len(unlimited.work_wires) - 1
+    costs, count = [unlimited.resources().t], len(unlimited.work_wires) - 1
     while count >= len(plain[0].work_wires):
         plan = planned(minimize="t", work_wires=labels(count))
         assert list(plan.work_wires) == labels(count)[: len(plan.work_wires)]
@@ -47,6 +47,7 @@ def test_every_budget_is_kept_and_no_worse_than_a_plain_circuit(H, method):
         assert all(costs[-1] <= p.resources().t for p in plain if len(p.work_wires) <= count)
         assert planned(minimize="t", work_wires=plan.work_wires) == plan
         count = len(plan.work_wires) - 1
+    assert costs == sorted(costs)
     assert len(costs) > 4 and costs[0] < costs[-1] / 3
 
 

@@ -31,8 +31,8 @@ from pl_qwcorr.driven.stepping import NEEDS_STEPS_AND_BOUNDS, Steps, time_steps
 from pl_qwcorr.encodings.padded import BoundedEncoding
 from pl_qwcorr.planning.budget import found_schedule, placed_plan, schedule_budget
 from pl_qwcorr.planning.derivative_rules import LEAST_TAU
-from pl_qwcorr.planning.fewest_t import Minimize, checked_minimize
 from pl_qwcorr.planning.marked import Trace, as_if_differentiated, is_marked
+from pl_qwcorr.planning.minimize import Minimize, checked_minimize
 from pl_qwcorr.planning.plan import Plan
 from pl_qwcorr.series.options import Amplify, Cutoffs, MethodName, Options, checked_options
 from pl_qwcorr.series.scheduler import checked_epsilon, smallest_epsilon
@@ -205,7 +205,7 @@ def evolve_driven(
         bounds: the largest size of the values of the functions in ``H.coeffs_parametrized``, one
             for all or one for each. With ``steps``, ``jax.jit`` may then trace ``params``.
         wires, work_wires, unary: see :func:`plan`.
-        minimize: must be None, since ``"t"`` needs constant coefficients.
+        minimize: must be None. It is for an H that does not change with time.
         method, rounds, amplify, oaa_steps, segments, cutoffs, tuned: see :func:`schedule`.
 
     Returns:
@@ -220,7 +220,7 @@ def evolve_driven(
 
     Raises:
         ValueError: if H is not Hermitian, epsilon is out of reach or a bound is exceeded, and for
-            ``amplify="none"`` or ``minimize="t"``.
+            ``amplify="none"`` or ``minimize``.
         TypeError: if a derivative would be lost, as that of a moving jump, or
             ``jax.jit`` hides what fixes the circuit.
 
@@ -250,7 +250,12 @@ def evolve_driven(
         )
     limits = _checked_bounds(bounds, len(drive.functions))
     options = checked_options(method, rounds, amplify, oaa_steps, segments, cutoffs, tuned)
-    if checked_minimize(minimize):
+    if checked_minimize(minimize) == "cnot":
+        raise ValueError(
+            "minimize='cnot' is not available for a drive; use method='qsp' and unary=True for "
+            "fewer CNOTs, or call qw.evolve with it for each stretch on which H is constant"
+        )
+    if minimize == "t":
         raise ValueError(
             "minimize='t' builds the values of the coefficients into the circuit, and those of a "
             "drive change at every step; use method='qsp' and unary=True for fewer T gates"

@@ -8,7 +8,7 @@ from pl_qwcorr.api import checked_request, plan
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.encodings.choose import HamiltonianLike, as_encoding
 from pl_qwcorr.hamiltonian.read import Hamiltonian
-from pl_qwcorr.planning.fewest_t import Minimize, checked_minimize
+from pl_qwcorr.planning.minimize import Minimize, checked_minimize
 from pl_qwcorr.planning.time import single_time
 from pl_qwcorr.reports.table import Table
 from pl_qwcorr.reports.trotter import trotter_rows
@@ -25,7 +25,7 @@ _METHODS: dict[str, dict[str, Any]] = {
     "taylor, rounds=1": {"method": "taylor"},
     "qsp": {"method": "qsp"},
 }
-_GATES = ("toffoli", "cnot", "rotations", "t")
+_GATES = ("toffoli", "cnot", "rotations", "t", "two_qubit")
 _COLUMNS = {
     "method": "",
     "queries": ",",
@@ -60,9 +60,9 @@ def compare(
     Returns:
         A :class:`Table` with a row for each method. Its keys are ``method``, ``queries``,
         ``wires``, ``error``, ``success_probability``, the gate counts ``toffoli``, ``cnot``,
-        ``rotations`` and ``t`` of :class:`Resources`, and the ``options`` that give the row, for
-        :func:`plan`. The T count ``t`` has all rotations synthesised within a further ``epsilon``.
-        What was not counted is None.
+        ``rotations``, ``t`` and ``two_qubit`` of :class:`Resources`, and the ``options`` that give
+        the row, for :func:`plan`. The T count ``t`` has all rotations synthesised within a further
+        ``epsilon``. What was not counted is None.
 
     Raises:
         ValueError: if H is not Hermitian, or no method reaches ``epsilon``.

@@ -91,6 +91,7 @@ def trotter_rows(
         exact = [exact_t(c * length * time / steps) for length in lengths for c in terms.values()]
         # Each stage runs through the terms twice, forwards and then backwards.
         t_gates, rotations = 2 * steps * exact.count(1), 2 * steps * exact.count(None)
+        cnots = 2 * steps * len(lengths) * sum(2 * (len(word) - 1) for word in terms)
         yield {
             "method": f"TrotterProduct, order={order}",
             "options": {"n": steps, "order": order},
@@ -99,7 +100,8 @@ def trotter_rows(
             "error": error,
             "success_probability": 1.0,
             "toffoli": 0,
-            "cnot": 2 * steps * len(lengths) * sum(2 * (len(word) - 1) for word in terms),
+            "cnot": cnots,
             "rotations": rotations,
             "t": t_count(t_gates, rotations, epsilon),
+            "two_qubit": cnots,
         }

@@ -73,9 +73,11 @@ def test_every_row_of_a_comparison_can_be_reproduced():
             gates = qw.Resources.gate_set
             (tape,), _ = qml.decompose(qml.tape.QuantumScript([product]), gate_set=gates)
             assert sum(op.name == "CNOT" for op in tape.operations) == row["cnot"]
+            assert row["two_qubit"] == row["cnot"]
         else:
             plan = qw.plan(ising, 1.0, 1e-3, **row["options"])
             assert (plan.queries, plan.resources().cnot) == (row["queries"], row["cnot"])
+            assert plan.resources().two_qubit == row["two_qubit"]
 
 
 def test_a_comparison_encodes_a_sum_of_unitaries_as_each_method_does():
