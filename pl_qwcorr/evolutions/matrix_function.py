@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 from pennylane.wires import WiresLike
 
 from pl_qwcorr.encodings.choose import HamiltonianLike, as_encoding
 from pl_qwcorr.evolutions.walk import Walk, placed_walk
+from pl_qwcorr.evolutions.walk_cnots import wants_few_cnots
 from pl_qwcorr.evolutions.walk_storage import StoredWalk
 from pl_qwcorr.methods.walk import METHOD
 from pl_qwcorr.series.function_fit import fitted
@@ -23,6 +25,7 @@ def matrix_function(
     *,
     wires: WiresLike | None = None,
     work_wires: WiresLike | None = None,
+    minimize: Literal["cnot"] | None = None,
 ) -> Walk:
     """Apply f(H) within ``epsilon``: a filter, imaginary time, a resolvent.
 
@@ -38,6 +41,8 @@ def matrix_function(
             smooth within alpha of the identity term, and not only on the spectrum.
         epsilon: the error of ``block()``, in the spectral norm.
         wires, work_wires: see :func:`plan`.
+        minimize: ``"cnot"`` for the same block with the fewest two-qubit gates that fit into
+            ``work_wires``.
 
     Returns:
         A :class:`Walk`, which a QNode applies.
@@ -53,8 +58,9 @@ def matrix_function(
     """
     if not callable(f):
         raise TypeError(f"f must be a function of an array of energies, got {type(f).__name__}")
+    few_cnots = wants_few_cnots(minimize)
     encoding = as_encoding(H, wires)
     function, weights = fitted(f, checked_epsilon(epsilon), encoding.alpha, encoding.shift)
     norm = HERALD_ROOM * float(METHOD.one_norm(weights)) or 1.0
     stored = StoredWalk(None, 1.0, "walk", {"kind": "PowerSum", "norm": norm}, [weights], function)
-    return placed_walk(stored, encoding, None, wires, work_wires).queue()
+    return placed_walk(stored, encoding, None, wires, work_wires, few_cnots).queue()

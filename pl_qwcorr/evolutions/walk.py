@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pennylane as qml
@@ -20,6 +20,7 @@ from pl_qwcorr._base.wires import spare_wires
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.encodings.choose import HamiltonianLike, as_encoding
 from pl_qwcorr.evolutions import walk_storage
+from pl_qwcorr.evolutions.walk_cnots import require_flags, wants_few_cnots, with_fewest_cnots
 from pl_qwcorr.evolutions.walk_storage import StoredWalk
 from pl_qwcorr.evolutions.walk_summary import summary
 from pl_qwcorr.gates.basic import Register
@@ -56,6 +57,7 @@ class WalkSettings(EvolutionBaseSettings):
     sums: tuple[Layout, ...]
     time: float | None
     window: float = 1.0  # the error holds for ||H|| / alpha up to this
+    body_wires: int = 0  # how many wires ``body`` has; with ``few_cnots`` the Walk may differ
     history: tuple[float, ...] = field(default=(), compare=False)
 
 
@@ -77,11 +79,13 @@ class Walk(EvolutionBase, FreeParameters):
         time: the time that ``op`` evolves for. The sums leave out the identity term of H, and
             with this the Walk adds that term's global phase.
         work_wires: labels in place of the work wires of ``op``, of which the first are used.
+        minimize: ``"cnot"`` for the fewest two-qubit gates on those work wires. It keeps alpha and
+            the block. A Walk made of real weights may then lack the flags for complex ones.
 
     Raises:
         TypeError: if ``op`` is no such composition.
         ValueError: if it mixes encodings or methods, or an OAA or a Chain has other flag wires
-            than the operation inside it.
+            than the operation inside it, and for ``minimize="t"``.
 
     Example:
         >>> H = qml.Z(0) + qml.X(0)
@@ -98,9 +102,14 @@ class Walk(EvolutionBase, FreeParameters):
     settings: WalkSettings
 
     def __init__(
-        self, op: Operator, time: float | None = None, work_wires: WiresLike | None = None
+        self,
+        op: Operator,
+        time: float | None = None,
+        work_wires: WiresLike | None = None,
+        *,
+        minimize: Literal["cnot"] | None = None,
     ):
-        wires, given = operand_wires("op", op), op
+        wires, given, few_cnots = operand_wires("op", op), op, wants_few_cnots(minimize)
         with qml.QueuingManager.stop_recording():
             if isinstance(op, Wrapper) and op.depth > _SHALLOW:
                 op = rebalanced(op)
@@ -123,8 +132,13 @@ class Walk(EvolutionBase, FreeParameters):
             sums=tuple(part.settings.layout for part in sums),
             time=time,
         )
-        if work_wires is not None:
-            system = wires[: len(encoding.wires)]
+        system = wires[: len(encoding.wires)]
+        if few_cnots:
+            plain = self.assemble(data.flat, wires, replace(settings, body_wires=len(wires)))
+            work_wires = plain.work_wires if work_wires is None else work_wires
+            cheapest = with_fewest_cnots(plain, work_wires)
+            wires, settings = cheapest.wires, cheapest.settings
+        elif work_wires is not None:
             wires = system + spare_wires(work_wires, len(wires) - len(system), system)
         qml.QueuingManager.remove(given)
         self._define(data.flat, wires, settings)
@@ -149,7 +163,8 @@ class Walk(EvolutionBase, FreeParameters):
         named, data = self.named_data, []
         for vector, layout in zip(named.weights, self.settings.sums, strict=True):
             data += [vector, *compress(named.variables, layout.present)]
-        (op,) = self.settings.body.build(data, self.own_wires.labels)
+        labels = tuple(range(self.settings.body_wires)) or self.own_wires.labels
+        (op,) = self.settings.body.build(data, labels)
         return op
 
     def _circuit_and_weights(self) -> tuple[HandShape, float, tuple[Tensor, ...]]:
@@ -233,11 +248,13 @@ class Walk(EvolutionBase, FreeParameters):
             A new Walk, with an empty ``history``.
 
         Raises:
-            ValueError: if the weights have other lengths or exceed ``s_limits``.
+            ValueError: if the weights have other lengths or exceed ``s_limits``, or are complex
+                where ``minimize="cnot"`` has left only the flags for real ones.
         """
         shape = self.settings.shape
         checked = within_limits(shape, as_weights(shape, weights, may_be_complex=True), self.scale)
         data = self.named_data._replace(weights=tuple(map(stored_weights, weights, checked)))
+        require_flags(self, data.weights)
         qml.QueuingManager.remove(self)
         return self.assemble(data.flat, self.wires, replace(self.settings, history=())).queue()
 
@@ -263,6 +280,8 @@ class Walk(EvolutionBase, FreeParameters):
     ) -> Walk:
         """The same composition and weights on another H. A QNode applies it.
 
+        A Walk made with ``minimize="cnot"`` is minimized again, for that H and ``work_wires``.
+
         Args:
             H, wires, work_wires: see :func:`plan`.
             time: tau / alpha by default, where tau is this Walk's own alpha times its time.
@@ -274,12 +293,13 @@ class Walk(EvolutionBase, FreeParameters):
         Raises:
             ValueError: if ``time`` gives another tau, or this Walk is controlled or inverted.
         """
-        moved = placed_walk(self._stored(self.weights), H, time, wires, work_wires)
+        stored = self._stored(self.weights)
+        moved = placed_walk(stored, H, time, wires, work_wires, self.settings.few_cnots)
         qml.QueuingManager.remove(self)
         return moved.queue()
 
     def to_json(self) -> str:
-        """The composition, the weights and tau as JSON text, without H or wires.
+        """The composition, the weights and tau as JSON text, without H, wires or ``minimize``.
 
         Returns:
             Text for :meth:`from_json`, in which every number is exact.
@@ -426,8 +446,24 @@ def _check_function(function: FunctionGoal, encoding: Encoding, time: float | No
         )
 
 
+def _heralded_walk(op: Operator, work_wires: Any, few_cnots: bool) -> Walk:
+    """That of a matrix function. The user chose no wires for ``op``, so they set no limit."""
+    plain = Walk(op)
+    if few_cnots:
+        plain = with_settings(plain, body_wires=len(plain.wires))
+        return with_fewest_cnots(plain, work_wires, prefix="herald.")
+    taken = plain.system_wires
+    work_wires = spare_wires(work_wires, len(plain.work_wires), taken, prefix="herald.")
+    return plain.assemble(plain.data, taken + work_wires, plain.settings)
+
+
 def placed_walk(
-    stored: StoredWalk, H: Any, time: float | None, wires: Any, work_wires: Any
+    stored: StoredWalk,
+    H: Any,
+    time: float | None,
+    wires: Any,
+    work_wires: Any,
+    few_cnots: bool = False,
 ) -> Walk:
     """A stored Walk on this H, not yet queued."""
     encoding, vectors = as_encoding(H, wires), list(stored.weights)
@@ -447,10 +483,10 @@ def placed_walk(
             op = composed(stored.circuit, next_weights, encoding, wires, stored.method)
             if vectors:
                 raise ValueError("the circuit has fewer sums than there are vectors of weights")
-            if stored.function is not None and work_wires is None:
-                count = len(encoding.wires)
-                work_wires = spare_wires(None, len(op.wires) - count, op.wires, prefix="herald.")
-            walk = Walk(op, time, work_wires)
+            if stored.function is None:
+                walk = Walk(op, time, work_wires, minimize="cnot" if few_cnots else None)
+            else:
+                walk = _heralded_walk(op, work_wires, few_cnots)
         except (TypeError, OverflowError) as error:
             raise ValueError(f"the Walk cannot be built: {error}") from None
     tau = walk.settings.tau if stored.function is None else walk.queries
