@@ -91,6 +91,24 @@ def test_evolve_leaves_room_for_its_pad_and_queues_one_operation():
     assert gradient("autograd", circuit, times[1]) == pytest.approx(slope, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("budget", "wires", "alpha"),
+    [(30, 24, 2.6323529200858578), (45, 40, 3.8288601356470617), (None, 88, 2.6323529200858578)],
+)
+def test_a_given_shape_keeps_the_released_alpha_and_wires(budget, wires, alpha):
+    """The figures are those of 035b5da."""
+    shape = {"segments": (60,), "cutoffs": (2, 8), "work_wires": budget and labels(budget)}
+    plan = qw.plan(many_weights(), 2.0, 1e-3, minimize="t", **shape)
+    assert plan.alpha == pytest.approx(alpha, rel=1e-12) and len(plan.work_wires) <= wires
+
+
+def test_no_budget_is_as_cheap_as_any():
+    unlimited = qw.plan(ring(8), 2.0, 1e-3, **FEWEST)
+    for count in 45, 60, 200:
+        plan = qw.plan(ring(8), 2.0, 1e-3, work_wires=labels(count), **FEWEST)
+        assert unlimited.resources().t <= plan.resources().t and len(plan.work_wires) <= 88
+
+
 def test_a_stored_schedule_finds_its_circuit_again():
     plan = qw.plan(ring(8), 2.0, 1e-3, work_wires=labels(24), **FEWEST)
     assert plan.alpha != qw.plan(ring(8), 2.0, 1e-3, **FEWEST).alpha

@@ -103,5 +103,5 @@ OPERATIONS = {
     "function": Operation(matrix_function, damped, heralded=True),
     "drive": Operation(drive, driven),
     "commuting": Operation(with_commuting_part(method="qsp", minimize="t")),
-    "few CNOTs": Operation(evolution(minimize="cnot")),
+    "few CNOTs": Operation(with_commuting_part(minimize="cnot")),
 }

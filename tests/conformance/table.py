@@ -26,7 +26,7 @@ REFUSED = {
 }
 
 #: The simulator does not fuse these with the measurement. They must take another path.
-NOT_FUSED = {"drive", "commuting", "control", "probs", "state", "shots", "success"}
+NOT_FUSED = {"drive", "commuting", "few CNOTs", "control", "probs", "state", "shots", "success"}
 
 
 class Case(NamedTuple):
