@@ -10,6 +10,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
+from pl_qwcorr.device.amplification import gate_by_gate, reuses_work_wires
 from pl_qwcorr.device.block import BlockSettings, FailureMonitor, SuccessBlock
 from pl_qwcorr.device.checks import (
     check_gate_level,
@@ -148,10 +149,11 @@ def lower_evolutions(
     A user's own operation keeps its gates if the circuit needs the work wires inside it.
     """
     with qml.QueuingManager.stop_recording():
+        ops = with_evolutions_exposed(tape.operations)
+        if reuses_work_wires(ops):
+            return [gate_by_gate(tape, ops, device_wires)], lambda results: results[0]
         try:
-            lowering = _Lowering(
-                tape, with_evolutions_exposed(tape.operations), monitor, device_wires
-            )
+            lowering = _Lowering(tape, ops, monitor, device_wires)
         except WorkWireError:
             if len(tape.wires) > MAX_MATRIX_WIRES:
                 raise

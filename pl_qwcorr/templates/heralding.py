@@ -1,14 +1,17 @@
 """The rule that a heralded evolution shares its work wires with no other evolution.
 
 :func:`refuse_reuse` is that rule. It is applied as an evolution is recorded, multiplied or raised
-to a power, and by qwcorr.qubit to the whole circuit.
+to a power, and by qwcorr.qubit to the whole circuit. Sharing is deliberate, and so allowed, if the
+user's own gates act on those wires in between, as they do in amplitude amplification.
 """
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
+from enum import Enum, auto
 from typing import Any, Self, TypeVar
 
 import pennylane as qml
+from pennylane.allocation import Allocate, Deallocate
 from pennylane.operation import Operator
 from pennylane.queuing import AnnotatedQueue
 from pennylane.wires import Wires
@@ -18,8 +21,22 @@ from pl_qwcorr.gates.template import Template
 
 T = TypeVar("T")
 
-#: For some work wires: whether a heralded evolution has used each, or None if it was reset since.
-Uses = dict[Hashable, bool | None]
+
+class Use(Enum):
+    """What last happened to a wire."""
+
+    EVOLUTION = auto()  # an evolution that nearly always succeeds had it as a work wire
+    HERALDED = auto()  # one that often fails did
+    GATE = auto()  # a gate of the user's acted on it
+    RESET = auto()
+
+
+Uses = dict[Hashable, Use]
+
+_EVOLUTIONS = {Use.EVOLUTION, Use.HERALDED}
+
+#: Operations that leave a state as it is. A projector on the queue is usually yet to be measured.
+_NO_GATES = qml.Identity | qml.Barrier | qml.Snapshot | qml.Projector | Allocate | Deallocate
 
 
 class UsesWorkWires(Template):
@@ -72,12 +89,21 @@ def found_in(op: Any, kind: type[T]) -> Iterator[T]:
             yield from found_in(operand, kind)
 
 
+def is_gate(op: Any) -> bool:
+    """Whether ``op`` is an operation of the user's that changes the state of its wires."""
+    if not isinstance(op, Operator) or isinstance(op, _NO_GATES | qml.ops.MidMeasure):
+        return False
+    return not any(found_in(op, UsesWorkWires)) and not any(found_in(op, qml.Projector))
+
+
 def _uses(op: Any) -> Iterator[Uses]:
-    """What each evolution and each reset in ``op`` does to the work wires, in turn."""
+    """What each evolution, gate and reset in ``op`` does to its wires, in turn."""
     if isinstance(op, UsesWorkWires):
-        yield dict.fromkeys(op.work_register, op.heralded)
+        yield dict.fromkeys(op.work_register, Use.HERALDED if op.heralded else Use.EVOLUTION)
     elif isinstance(op, qml.ops.MidMeasure):
-        yield dict.fromkeys(op.wires if op.reset or op.postselect == 0 else ())
+        yield dict.fromkeys(op.wires if op.reset or op.postselect == 0 else (), Use.RESET)
+    elif is_gate(op):
+        yield dict.fromkeys(op.wires, Use.GATE)
     elif isinstance(op, qml.ops.Pow):
         yield from _uses([op.base] * (2 if abs(op.z) > 1 else 1))
     else:
@@ -89,14 +115,17 @@ def refuse_reuse(ops: T, earlier: Uses | None = None) -> T:
     """``ops``, an operation or a list of them, unless they break the rule after these uses."""
     last = dict(earlier or {})
     for uses in _uses(ops):
-        for wire, heralded in uses.items():
-            if None not in (heralded, last.get(wire)) and (heralded or last[wire]):
-                raise ValueError(
-                    "a heralded evolution (amplify='none', or a Walk with a scale above 1) shares "
-                    "its work wires with another evolution. It fails often, and a failed state "
-                    "could pass for a success afterwards. Give each its own work_wires, or measure "
-                    "and reset them in between"
-                )
+        now, before = set(uses.values()), {last.get(wire) for wire in uses}
+        shared = now & _EVOLUTIONS and before & _EVOLUTIONS and Use.GATE not in before
+        if shared and Use.HERALDED in now | before:
+            raise ValueError(
+                "a heralded evolution (amplify='none', or a Walk with a scale above 1) shares "
+                "its work wires with another evolution. It fails often, and a failed state "
+                "could pass for a success afterwards. Give each its own work_wires, or measure "
+                "and reset them in between. To amplify its success, apply a reflection such as "
+                "qml.FlipSign to the work wires in between, and build the operand of "
+                "qml.AmplitudeAmplification outside the QNode"
+            )
         last |= uses
     return ops
 
@@ -106,14 +135,14 @@ class _Ledger(QueueReader):
 
     def __init__(self, queue: AnnotatedQueue):
         super().__init__(queue)
-        self._history: dict[Hashable, list[tuple[Any, bool | None]]] = defaultdict(list)
+        self._history: dict[Hashable, list[tuple[Any, Use]]] = defaultdict(list)
 
     def _add(self, entry: Any) -> None:
         # PennyLane's checks unflatten an operation, which queues it, and then apply it too.
         if not (isinstance(entry, Template) and entry.queued_by_unflatten):
             for uses in _uses(entry):
-                for wire, heralded in uses.items():
-                    self._history[wire].append((entry, heralded))
+                for wire, use in uses.items():
+                    self._history[wire].append((entry, use))
 
     def last_uses(self, wires: Wires) -> Uses:
         """The last use of each of ``wires``, by the operations that are still on the queue."""

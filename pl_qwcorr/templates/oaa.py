@@ -50,6 +50,9 @@ class OAA(Wrapper):
     + 2)), at the cost of 2k + 1 uses of W. Around sums of walk steps, pass it to :class:`Walk` to
     make it a whole evolution.
 
+    If A is not unitary, OAA changes it. To amplify a :func:`matrix_function`, use
+    ``qml.AmplitudeAmplification``.
+
     Args:
         op: any operation W. Its parameters stay trainable.
         flag_wires: the wires of W that are all 0 on success. They are the result's ``flag_wires``.
