@@ -15,6 +15,7 @@ from pl_qwcorr._pennylane.operation import Settings
 from pl_qwcorr.device.drive import WholeDriveSettings, driven
 from pl_qwcorr.device.evolving import evolved
 from pl_qwcorr.gates.template import Template
+from pl_qwcorr.series.function_fit import GIVE_SPECTRUM
 from pl_qwcorr.templates.evolution_base import EvolutionBaseSettings
 
 #: An evolution that fails more often than this earns a warning, unless success is measured.
@@ -91,10 +92,12 @@ def squared_norms(state: Tensor) -> Tensor:
 
 def check_successes(settings: BlockSettings, successes: np.ndarray) -> None:
     success = float(successes.min())
+    function = settings.evolution.function
+    hint = f". {GIVE_SPECTRUM}" if function is not None and function.spectrum is None else ""
     if not settings.asked and success < 1e-20:
         raise DeviceError(
             "with these weights the evolution never succeeds, so nothing can be conditioned on "
-            "success; measure plan.success() instead"
+            f"success; measure plan.success() instead{hint}"
         )
     if not settings.asked and settings.branched and success < 1 - FAILURE_THRESHOLD:
         raise DeviceError(
@@ -102,7 +105,7 @@ def check_successes(settings: BlockSettings, successes: np.ndarray) -> None:
             "success needs all outcomes of the mid-circuit measurements at once; give the QNode "
             "mcm_method='deferred'"
         )
-    function, size = settings.evolution.function, success**0.5 * settings.evolution.scale
+    size = success**0.5 * settings.evolution.scale
     if not settings.asked and function is not None and size < 4 * function.fit_error:
         warnings.warn(
             f"||f(H) psi|| is {size:.2g} and the error of the fit {function.fit_error:.2g}, so the "

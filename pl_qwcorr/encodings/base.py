@@ -139,6 +139,7 @@ class Encoding(Value, ABC):
     has_pad = False  # whether ``variables.time_fraction`` scales H
     calls_oracles = False
     is_given_matrix = False  # whether the user gave H as one matrix
+    given_rows: int | None = None  # of that matrix, before it was padded with zeros
     # Under minimize="t": the part of H that the walk leaves to plain rotations; the rounding that
     # a plan counts in its error; and whether the walk sees another norm than that of H.
     commuting_part: CommutingPart | None = None

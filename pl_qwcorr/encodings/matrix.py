@@ -50,6 +50,7 @@ class MatrixEncoding(SparseWalk):
             matrix.coefficients, no_gradient_marker=matrix.no_gradient_marker
         )
         super().__init__(matrix.wires, alpha=abs(self._matrix).sum(axis=1).max(), ancillas=n + 2)
+        self.given_rows = matrix.given_rows
         self._signed = bool((self._matrix.data.real < 0).any())
         self.step_gates = 4 * min(4 * 4**n, (n + 2) * self._matrix.nnz + 2**n)
 

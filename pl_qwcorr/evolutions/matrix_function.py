@@ -2,20 +2,64 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pennylane.wires import WiresLike
 
+from pl_qwcorr._base.arguments import real_number
+from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.encodings.choose import HamiltonianLike, as_encoding
+from pl_qwcorr.encodings.spectrum import eigenvalues, require_spectrum
 from pl_qwcorr.evolutions.walk import Walk, placed_walk
 from pl_qwcorr.evolutions.walk_cnots import wants_few_cnots
 from pl_qwcorr.evolutions.walk_storage import StoredWalk
 from pl_qwcorr.methods.walk import METHOD
-from pl_qwcorr.series.function_fit import fitted
+from pl_qwcorr.series.function_fit import Spectrum, fitted
+from pl_qwcorr.series.goals import FunctionGoal
 from pl_qwcorr.series.scheduler import checked_epsilon
 from pl_qwcorr.series.weights import HERALD_ROOM
+
+
+def _checked_spectrum(spectrum: Any, encoding: Encoding) -> Spectrum | None:
+    """The part of ``spectrum`` that is within alpha of the identity term."""
+    if spectrum is None:
+        return None
+    try:
+        low, high = spectrum
+    except (TypeError, ValueError):
+        raise TypeError(f"spectrum must be a pair (low, high), got {spectrum!r:.60}") from None
+    low, high = (
+        end
+        if isinstance(end, float) and np.isinf(end)
+        else real_number("each end of spectrum", end)
+        for end in (low, high)
+    )
+    if low > high:
+        raise ValueError(f"spectrum must be (low, high) in that order, got ({low:g}, {high:g})")
+    require_spectrum(encoding, low, high)
+    low, high = np.clip(
+        [low, high], encoding.shift - encoding.alpha, encoding.shift + encoding.alpha
+    )
+    return float(low), float(high)
+
+
+def _warn_if_missed(
+    f: Callable, function: FunctionGoal, encoding: Encoding, epsilon: float
+) -> None:
+    """The fit sees f only at its samples. For a small H, check it at the eigenvalues too."""
+    x = np.clip(eigenvalues(encoding) / (encoding.alpha or 1), *function.interval)
+    energies = encoding.shift + encoding.alpha * x
+    energies = np.clip(energies, *function.spectrum or (-np.inf, np.inf))
+    if len(x) and (misfits := np.abs(f(energies) - function.values(x))).max() > epsilon:
+        warnings.warn(
+            f"The fit misses f by {misfits.max():.2g} at the eigenvalue "
+            f"{energies[misfits.argmax()]:.6g}, so the stated error does not hold. f has a peak "
+            "there that is too narrow to be seen between the samples; widen it",
+            stacklevel=3,
+        )
 
 
 def matrix_function(
@@ -23,23 +67,28 @@ def matrix_function(
     f: Callable[[np.ndarray], np.ndarray],
     epsilon: float = 1e-6,
     *,
+    spectrum: tuple[float, float] | None = None,
     wires: WiresLike | None = None,
     work_wires: WiresLike | None = None,
     minimize: Literal["cnot"] | None = None,
 ) -> Walk:
     """Apply f(H) within ``epsilon``: a filter, imaginary time, a resolvent.
 
-    The circuit is one :class:`PowerSum` with complex weights, cut off at the lowest degree that
-    meets ``epsilon``. Success is heralded, with probability (||f(H) psi|| / scale)^2.
+    The circuit is one :class:`PowerSum` with complex weights, by default of the lowest degree
+    that meets ``epsilon``. It succeeds with probability (||f(H) psi|| / scale)^2.
 
     Its ``error()`` has two parts. The distance to a long Chebyshev series of f is proved. That
     series' distance to f is sampled at 16,385 points or more, so a spike between them goes unseen.
 
     Args:
         H: as for :func:`plan`, with constant coefficients.
-        f: maps an array of energies, identity term included, to real or complex values. It must be
-            smooth within alpha of the identity term, and not only on the spectrum.
+        f: maps an array of energies, identity term included, to real or complex values. Without
+            ``spectrum`` it must be smooth on all of [c - alpha, c + alpha], where c is the
+            coefficient of the identity in H. That interval is wider than the spectrum.
         epsilon: the error of ``block()``, in the spectral norm.
+        spectrum: a pair (low, high) between which all eigenvalues of H lie, identity term included.
+            Either may be infinite. f is then called and fitted only there, and the degree is the
+            one that takes the fewest queries for one success, ``queries * scale**2``.
         wires, work_wires: see :func:`plan`.
         minimize: ``"cnot"`` for the same block with the fewest two-qubit gates that fit into
             ``work_wires``.
@@ -48,19 +97,26 @@ def matrix_function(
         A :class:`Walk`, which a QNode applies.
 
     Raises:
-        ValueError: if f has a jump or a pole or is not finite, or ``epsilon`` is out of reach.
-        TypeError: if f is no function of an array, or the coefficients of H are trainable.
+        ValueError: if f has a jump or a pole or is not finite, ``epsilon`` is out of reach, or H
+            visibly exceeds ``spectrum``.
+        TypeError: if f is no function of an array, or H or a number in f is being differentiated.
 
     Example:
         >>> walk = qw.matrix_function(qml.Z(0) + 1, lambda E: np.exp(-E), 1e-8)
         >>> np.diag(walk.block()).real.round(6)
         array([0.135335, 1.      ])
+        >>> inverse = qw.matrix_function([[2, 1], [1, 2]], lambda E: 1 / E, spectrum=(1, 3))
+        >>> (3 * inverse.block()).real.round(4)
+        array([[ 2., -1.],
+               [-1.,  2.]])
     """
     if not callable(f):
         raise TypeError(f"f must be a function of an array of energies, got {type(f).__name__}")
     few_cnots = wants_few_cnots(minimize)
     encoding = as_encoding(H, wires)
-    function, weights = fitted(f, checked_epsilon(epsilon), encoding.alpha, encoding.shift)
+    epsilon, interval = checked_epsilon(epsilon), _checked_spectrum(spectrum, encoding)
+    function, weights = fitted(f, epsilon, encoding.alpha, encoding.shift, interval)
+    _warn_if_missed(f, function, encoding, epsilon)
     norm = HERALD_ROOM * float(METHOD.one_norm(weights)) or 1.0
     stored = StoredWalk(None, 1.0, "walk", {"kind": "PowerSum", "norm": norm}, [weights], function)
     return placed_walk(stored, encoding, None, wires, work_wires, few_cnots).queue()

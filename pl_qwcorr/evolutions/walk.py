@@ -19,6 +19,7 @@ from pl_qwcorr._base.value import summary_html, summary_text
 from pl_qwcorr._base.wires import spare_wires
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.encodings.choose import HamiltonianLike, as_encoding
+from pl_qwcorr.encodings.spectrum import require_spectrum
 from pl_qwcorr.evolutions import walk_storage
 from pl_qwcorr.evolutions.walk_cnots import require_flags, wants_few_cnots, with_fewest_cnots
 from pl_qwcorr.evolutions.walk_storage import StoredWalk
@@ -443,6 +444,10 @@ def _check_function(function: FunctionGoal, encoding: Encoding, time: float | No
             f"and this H has {encoding.alpha:g} and {encoding.shift:g}. So the Walk applies f to H "
             "rescaled to the first two; for f(H), call qw.matrix_function again",
             stacklevel=4,
+        )
+    if function.spectrum is not None:
+        require_spectrum(
+            encoding, *(encoding.shift + encoding.alpha * x for x in function.interval)
         )
 
 

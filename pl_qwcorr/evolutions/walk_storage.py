@@ -22,7 +22,9 @@ from pl_qwcorr.series.goals import FunctionGoal
 from pl_qwcorr.series.options import MAX_TAU
 from pl_qwcorr.templates.recipe import Recipe
 
-VERSION = 1
+#: Version 2 adds the spectrum of a matrix function. A Walk without one is written in version 1,
+#: which earlier releases read too.
+VERSION = 2
 
 _MOST_LEVELS, _MOST_SUMS, _MOST_VALUES = 128, 10_000, 2**22
 _FUNCTION_NUMBERS = ("remainder", "fit_error", "alpha", "shift")
@@ -73,17 +75,21 @@ def _vector(name: str, value: Any) -> np.ndarray:
 
 
 def write(stored: StoredWalk) -> str:
-    entries = {"format": "pl_qwcorr.walk", "version": VERSION, **stored._asdict()}
+    entries = {"format": "pl_qwcorr.walk", "version": 1, **stored._asdict()}
     entries["weights"] = list(map(_listed, stored.weights))
     if stored.function is not None:
         entries["function"] = {key: getattr(stored.function, key) for key in _FUNCTION_NUMBERS}
         entries["function"]["coefficients"] = _listed(stored.function.coefficients)
+        if stored.function.spectrum is not None:
+            entries["version"], entries["function"]["spectrum"] = 2, list(stored.function.spectrum)
     return text_of({**entries, "checksum": _checksum(entries)})
 
 
 def _function(entries: dict[str, Any]) -> FunctionGoal:
     function = entries["function"]
-    require_keys(function, ["coefficients", *_FUNCTION_NUMBERS])
+    require_keys(
+        function, ["coefficients", *_FUNCTION_NUMBERS], ["spectrum"] * (entries["version"] > 1)
+    )
     numbers = {key: number(key, function[key], MAX_WEIGHT) for key in _FUNCTION_NUMBERS}
     coefficients = _vector("coefficients", function["coefficients"]).astype(complex)
     if min(numbers["remainder"], numbers["fit_error"]) < 0 or not len(coefficients):
@@ -96,7 +102,14 @@ def _function(entries: dict[str, Any]) -> FunctionGoal:
         1,
     ):
         raise ValueError("a function goes with one PowerSum of walk steps, no tau and window 1")
-    return FunctionGoal(coefficients, **numbers)
+    if "spectrum" not in function:
+        return FunctionGoal(coefficients, **numbers, spectrum=None)
+    ends = [
+        number("spectrum", end, MAX_WEIGHT) for end in as_list("spectrum", function["spectrum"])
+    ]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError(f"spectrum must be a pair [low, high], got {ends}")
+    return FunctionGoal(coefficients, **numbers, spectrum=(ends[0], ends[1]))
 
 
 def read(text: str | bytes) -> StoredWalk:

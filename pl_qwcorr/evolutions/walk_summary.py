@@ -46,6 +46,8 @@ def _bounds(walk: Walk) -> list[tuple[str, str]]:
         error = "unknown without a time; call error(time)"
     else:
         error = error_text(walk.error(), settings.window)
+    if settings.function is not None and settings.function.spectrum is not None:
+        error += " for eigenvalues in [{:.6g}, {:.6g}]".format(*settings.function.spectrum)
     return [("error", error), ("success", success)]
 
 

@@ -43,6 +43,7 @@ class Matrix(NamedTuple):
     terms: MatrixTerms | None = None
     coefficients: Tensor | None = None
     no_gradient_marker: Tensor | None = None  # see refusing_gradient
+    given_rows: int | None = None  # before the padding
 
 
 def hermitian_matrix(H: Any) -> sparse.csr_array:
@@ -105,9 +106,10 @@ def read_array(H: Any, wires: Any) -> Matrix:
     values = hermitian_matrix(H)
     count = values.shape[0].bit_length() - 1
     wires = Wires(range(count)) if wires is None else exact_wires(wires, count)
+    rows = H.shape[0] if hasattr(H, "shape") else len(H)
     if not is_differentiated(H):
-        return Matrix(wires, values)
-    return Matrix(wires, values, *entry_terms(H, values.shape[0]))
+        return Matrix(wires, values, given_rows=rows)
+    return Matrix(wires, values, *entry_terms(H, values.shape[0]))._replace(given_rows=rows)
 
 
 def read_operator(H: Operator, wires: Wires) -> Matrix:

@@ -137,9 +137,7 @@ class WeightComparison:
         for name, side in problem.sides.items():
             errors = np.abs(response(problem.shape, side.weights, x) - problem.goal.values(x))
             (line,) = axes[-1].semilogy(x, errors, label=name, linewidth=1)
-            axes[-1].hlines(
-                side.error, -problem.goal.window, problem.goal.window, line.get_color(), ":"
-            )
+            axes[-1].hlines(side.error, *problem.goal.interval, line.get_color(), ":")
         ideal = r"e^{-i \tau x}" if isinstance(problem.goal, EvolutionGoal) else "f"
         axes[-1].set(xlabel=r"$x = \lambda / \alpha$", ylabel=f"$|F(x) - {ideal}|$")
         axes[-1].set_title("error (dotted: certified)")

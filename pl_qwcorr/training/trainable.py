@@ -17,6 +17,7 @@ from pl_qwcorr.planning.plan import Plan, require_window
 from pl_qwcorr.series.goals import EvolutionGoal, Goal
 from pl_qwcorr.series.schedule import Schedule
 from pl_qwcorr.series.shape import Composition
+from pl_qwcorr.series.spectrum_fit import refitted_weights
 from pl_qwcorr.tuning.descent import hand_starts, starts, trained, tuned_weights
 from pl_qwcorr.tuning.model import Model
 
@@ -141,6 +142,8 @@ class _TrainableWalk(Trainable):
     def analytic_weights(self) -> Vectors:
         if isinstance(goal := self.goal(), EvolutionGoal):
             return self.circuit.settings.shape.analytic_weights(goal.tau)
+        if goal.spectrum is not None:
+            return (refitted_weights(goal, self.shape.cutoffs[0]),)
         return (goal.weights(self.shape.cutoffs[0]),)
 
     def error_and_scale(self, weights: Vectors) -> tuple[float, float]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pl_qwcorr.series.certificate import covering_grid
 from pl_qwcorr.series.goals import Goal
 from pl_qwcorr.series.model import ResponseModel
 from pl_qwcorr.series.shape import Composition
@@ -23,7 +22,7 @@ class Model(ResponseModel):
         levels: Sequence[int],
     ):
         counts = [len(vector[: goal.most_trained]) for vector in weights]
-        x = covering_grid(weights, 24 + 3 * (counts[0] + sum(counts)), goal.window)
+        x = goal.grid(weights, 24 + 3 * (counts[0] + sum(counts)))
         shares, self._ideal = goal.on_grid(shape, weights, x)
         super().__init__(shape, weights, x, levels, goal.most_trained, shares)
         self.limits = Limits(self, scale, keep_start=True)

@@ -76,10 +76,20 @@ def by_hand(n, time, epsilon):
     return qw.Walk(qw.OAA(chain, chain.flag_wires), time)
 
 
-def matrix_function(n, time, epsilon):
+def matrix_function(n, time, epsilon, **options):
+    H = hamiltonian(n)
     if not isinstance(time, float):
-        return matrix_function(n, 0.1, epsilon).with_hamiltonian(hamiltonian(n), time)
-    return qw.matrix_function(hamiltonian(n), lambda E: np.exp(-time * (0.2 + 0.5j) * E), epsilon)
+        return matrix_function(n, 0.1, epsilon).with_hamiltonian(H, time)
+    return qw.matrix_function(H, lambda E: np.exp(-time * (0.2 + 0.5j) * E), epsilon, **options)
+
+
+@cache
+def spectrum(n):
+    return tuple(np.linalg.eigvalsh(matrix(n).toarray())[[0, -1]])
+
+
+def on_the_spectrum(n, time, epsilon):
+    return matrix_function(n, time, epsilon, spectrum=spectrum(n))
 
 
 def drive(n, time, epsilon):
@@ -101,6 +111,7 @@ OPERATIONS = {
     "taylor": Operation(evolution(method="taylor")),
     "Walk": Operation(by_hand),
     "function": Operation(matrix_function, damped, heralded=True),
+    "spectrum": Operation(on_the_spectrum, damped, heralded=True),
     "drive": Operation(drive, driven),
     "commuting": Operation(with_commuting_part(method="qsp", minimize="t")),
     "few CNOTs": Operation(with_commuting_part(minimize="cnot")),

@@ -18,9 +18,8 @@ AXES = {
 REFUSED = {
     ("Walk", "array"): "time must be (a|one) real number",
     ("Walk", "trainable"): "time",
-    ("function", "array"): "a matrix function has no time",
-    ("function", "trainable"): "a matrix function has no time",
-    ("function", "power"): "shares its work wires",
+    **dict.fromkeys(product(["function", "spectrum"], ["array", "trainable"]), "has no time"),
+    **dict.fromkeys(product(["function", "spectrum"], ["power"]), "shares its work wires"),
     ("snapshot", "mpi"): "Snapshot within a circuit; measure at its end",
     ("trainable", "state", "mpi"): "a derivative of qml.state",
 }

@@ -1,0 +1,63 @@
+"""What can be seen of the eigenvalues of H at little cost."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackNoConvergence, eigsh
+
+from pl_qwcorr.encodings.base import NORM_WIRES, Encoding
+
+#: Up to so many rows, all eigenvalues are computed.
+_DENSE = 256
+
+
+def _matrix(encoding: Encoding, most_rows: int) -> sparse.csr_array | None:
+    """H - shift without the zeros that pad it to a power of two, if it is small and is known."""
+    if 2 ** len(encoding.wires) > most_rows:
+        return None
+    try:
+        matrix = sparse.csr_array(encoding.matrix())
+    except NotImplementedError:
+        return None
+    return matrix[: encoding.given_rows, : encoding.given_rows]
+
+
+def eigenvalues(encoding: Encoding) -> np.ndarray:
+    """Those of H - shift if it is small, and otherwise none."""
+    matrix = _matrix(encoding, _DENSE)
+    return np.zeros(0) if matrix is None else np.linalg.eigvalsh(matrix.toarray())
+
+
+def energies_reached(encoding: Encoding) -> np.ndarray:
+    """Expectation values of H - shift, near both ends of its spectrum if that is cheap."""
+    if len(known := eigenvalues(encoding)):
+        return known[[0, -1]]
+    if (matrix := _matrix(encoding, 2**NORM_WIRES)) is None:
+        if (total := encoding.as_pauli_words()) is None or () in total.terms.words:
+            return np.zeros(0)
+        # Each word is 1 in some states and -1 in others, where all the other words average to 0.
+        return np.abs(total.values).max(initial=0.0) * np.array([-1, 1])
+    start = np.random.default_rng(0).normal(size=matrix.shape[0])
+    found = [*matrix.diagonal().real]
+    for end in ("SA", "LA") if matrix.nnz else ():
+        try:
+            vector = eigsh(matrix, 1, which=end, v0=start, tol=1e-4, maxiter=50)[1][:, 0]
+        except ArpackNoConvergence:
+            continue
+        found.append(np.vdot(vector, matrix @ vector).real)
+    return np.array([min(found), max(found)])
+
+
+def require_spectrum(encoding: Encoding, low: float, high: float) -> None:
+    """Refuse bounds on the eigenvalues of H, identity term included, that H visibly exceeds."""
+    alpha, shift = encoding.alpha, encoding.shift
+    slack, reached = 1e-12 * (alpha + abs(shift)), shift + energies_reached(encoding)
+    lowest, highest = reached if len(reached) else (shift + alpha, shift - alpha)
+    for exceeds, side, energy in (
+        (lowest < low - slack, "below", lowest),
+        (highest > high + slack, "above", highest),
+    ):
+        if exceeds:
+            raise ValueError(
+                f"H exceeds spectrum=({low:.12g}, {high:.12g}): it has an eigenvalue at or {side} "
+                f"{energy:.12g}, so the error would not hold. Give a wider spectrum"
+            )
