@@ -20,6 +20,7 @@ TUTORIALS = [
     "compose_by_hand",
     "training",
     "ground_state",
+    "linear_system",
     "learn_couplings",
     "anneal",
     "phase_estimation",
