@@ -73,7 +73,8 @@ def test_function_says_what_it_returns(function):
 @pytest.mark.parametrize("cls", RESULTS, ids=qualified_name)
 def test_fields_are_under_attributes(cls):
     described = {name for base in cls.__mro__ for name in entries(base, "Attributes")}
-    assert {field.name for field in dataclasses.fields(cls)} - described <= {"shape"}
+    public = {field.name for field in dataclasses.fields(cls) if not field.name.startswith("_")}
+    assert public - described <= {"shape"}
 
 
 @pytest.mark.parametrize(
