@@ -19,9 +19,6 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 import pl_qwcorr as qw
-from pl_qwcorr.encodings.low_cnot import multiplexed_encodings
-from pl_qwcorr.hamiltonian.pauli_sum import read_pauli_sum
-from pl_qwcorr.planning.budget import placed_plan
 
 QUBIT = 0.6 * qml.X(0) + 0.4 * qml.Z(0)
 ISING = 0.5 * qml.Z(0) @ qml.Z(1) + 0.25 * qml.X(0) + 0.25 * qml.X(1)
@@ -44,16 +41,8 @@ every_hamiltonian = pytest.mark.parametrize("H", HAMILTONIANS.values(), ids=HAMI
 every_circuit = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
 
 
-def few_cnots(H, options, time=0.4, work_wires=None):
-    plan = qw.plan(H, time, **options)
-    encodings = [plan.encoding]
-    if isinstance(H, qml.operation.Operator):
-        encodings += multiplexed_encodings(read_pauli_sum(H))
-    plans = [
-        placed_plan(encoding, time, plan.epsilon, plan.schedule, None, work_wires, True)
-        for encoding in encodings
-    ]
-    return min(plans, key=lambda plan: plan.resources().two_qubit)
+def few_cnots(H, options, time=0.4):
+    return qw.plan(H, time, minimize="cnot", **options)
 
 
 def cnots_in(op):

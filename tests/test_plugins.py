@@ -4,7 +4,6 @@ import numpy as np
 import pennylane as qml
 import pytest
 from helpers import graph, random_matrix, random_pauli_sum
-from test_minimize_cnots import few_cnots
 
 import pl_qwcorr as qw
 
@@ -111,7 +110,7 @@ def test_deep_nesting_on_plugins_that_decompose_ten_levels(device):
 )
 def test_the_fewest_cnots_with_controls_and_adjoints(device, options):
     pytest.importorskip(PLUGINS[device])
-    plan = few_cnots(THREE, options, 0.5, work_wires=range(3, 11))
+    plan = qw.plan(THREE, 0.5, minimize="cnot", work_wires=range(3, 11), **options)
     evolution = qw.Evolution(plan)
     backwards = qml.adjoint(evolution)
     for op in evolution, backwards, qml.ctrl(evolution, 1), qml.ctrl(backwards, [1, 2], [1, 0]):

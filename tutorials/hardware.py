@@ -1,66 +1,125 @@
 """
-Run on a hardware plugin
-========================
+Run a trained walk under hardware noise
+=======================================
 
-Sample a three-qubit evolution on Qiskit Aer, and on a fake IBM backend with its noise.
+Train the smallest corrected walk on a simulator, and see whether the gain survives noise.
 
-Both are local simulations; no real hardware is involved. This needs the ``hardware`` extra.
+We use two models of noise: a machine on which any two qubits can interact, with an error of 0.1%
+on each CNOT, and ``FakeMarrakesh``, a snapshot of an IBM processor. Both are local simulations, so
+no real device is used. This tutorial needs the ``hardware`` extra.
 
-Noise grows with the gates, so we ask for a coarse ``epsilon`` and for ``method="qsp"``, quantum
-signal processing, which has the fewest. One qubit is the system. The other two are *work wires*,
-which start in 0 and end in 0 if all goes well.
+A product formula is far smaller at this size: on one qubit it needs no CNOT at all. The purpose
+here is to try the corrected walk itself.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pennylane as qml
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_ibm_runtime.fake_provider import FakeMarrakesh
 from scipy.linalg import expm
 
 import pl_qwcorr as qw
 
-H = qml.Z(0) + qml.X(0)
-plan = qw.plan(H, time=0.5, epsilon=0.02, method="qsp", work_wires=[1, 2])
-print(plan.resources())
-shots = 4000
-
-
-def circuit():
-    qw.Evolution(plan)
-    return qml.counts(wires=plan.wires + plan.work_wires)
-
-
-devices = {
-    "Aer": qml.device("qiskit.aer", wires=3),
-    "fake Manila": qml.device("qiskit.remote", wires=3, backend=FakeManilaV2()),
-}
-
 # %%
-# ``qw.postselect`` keeps the shots whose work wires are all 0. With noise that also discards some
-# of the errors. A probability :math:`p` estimated from :math:`n` kept shots has the standard error
-# :math:`\sqrt{p(1 - p)/n}`.
+# Plan a small circuit
+# --------------------
+#
+# Most of the noise comes from two-qubit gates, so we ask for ``minimize="cnot"``. We also fix the
+# shortest shape that has a correction. One qubit is the system. The others are *work wires*, which
+# start in 0 and end in 0 if all goes well. Hardware plugins need integer labels for them.
 
-estimates, errors = [], []
-for name, device in devices.items():
-    kept = qw.postselect(plan, qml.QNode(circuit, device, shots=shots)())
-    n = sum(kept.values())
-    p = kept.get("1", 0) / n
-    estimates.append(p)
-    errors.append(np.sqrt(p * (1 - p) / n))
-    print(f"{name}: kept {n / shots:.0%} of the shots, P(1) = {p:.3f} +- {errors[-1]:.3f}")
+H = 0.6 * qml.X(0) + 0.4 * qml.Z(0)
+plan = qw.plan(H, 1.0, segments=(1,), cutoffs=(1, 2), minimize="cnot", work_wires=range(1, 7))
+wires = plan.wires + plan.work_wires
+print(f"{plan.resources().two_qubit} CNOTs on {len(wires)} wires")
 
-exact = abs(expm(-1j * plan.time * qml.matrix(H))[1, 0]) ** 2
+exact_state = expm(-1j * plan.time * qml.matrix(H))[:, 0]
+exact = abs(exact_state[1]) ** 2
 print(f"exact: P(1) = {exact:.3f}")
 
 # %%
-# The bars are two standard errors. Aer has no noise, so it differs from the exact value only by
-# chance and by the circuit's own small error. What the fake backend adds to that is noise that
-# postselection did not catch, and more shots would not remove it.
+# Train on the simulator
+# ----------------------
+#
+# So short a circuit is inaccurate with the paper's weights, which we call analytic. We train the
+# weights without noise, until the circuit takes 0 to the exact state. Training changes only the
+# angles of rotations, so it adds no gate.
 
-plt.figure(figsize=(5.5, 4), layout="constrained")
-plt.errorbar(list(devices), estimates, 2 * np.array(errors), fmt="o", capsize=6, label="sampled")
+
+@qml.qnode(qml.device("lightning.qubit", wires=len(wires)))
+def final_state(weights):
+    qw.Evolution(plan, weights)
+    return qml.state()
+
+
+def residuals(weights):
+    difference = final_state(weights).reshape(2, -1)[:, 0] - exact_state  # work wires in 0
+    return np.concatenate([difference.real, difference.imag])
+
+
+trained = qw.train(plan, residuals, steps=20)
+weight_sets = {"analytic": plan.weights, "trained": trained.weights}
+
+# %%
+# Run under noise
+# ---------------
+#
+# Qiskit compiles the circuit for each backend. On ``FakeMarrakesh`` only neighbouring qubits
+# interact, so the compiler has to add two-qubit gates that move the qubits around.
+
+cnot_noise = NoiseModel(basis_gates=["cx", "u"])
+cnot_noise.add_all_qubit_quantum_error(depolarizing_error(1e-3, 2), "cx")
+backends = {
+    "no noise": AerSimulator(),
+    "0.1% error per CNOT": AerSimulator(noise_model=cnot_noise),
+    "FakeMarrakesh": AerSimulator.from_backend(FakeMarrakesh()),
+}
+shots = 100_000
+
+
+def circuit(weights):
+    qw.Evolution(plan, weights)
+    return qml.counts(wires=wires)
+
+
+# %%
+# ``qw.postselect`` keeps the shots whose work wires all read 0, which discards many of the errors.
+# A probability :math:`p` estimated from :math:`n` kept shots has the standard error
+# :math:`\sqrt{p(1 - p)/n}`.
+
+estimates = {label: [] for label in weight_sets}
+errors = {label: [] for label in weight_sets}
+for name, backend in backends.items():
+    backend.set_options(method="density_matrix", seed_simulator=0)
+    device = qml.device(
+        "qiskit.remote", wires=len(wires), backend=backend, optimization_level=3, seed_transpiler=0
+    )
+    for label, weights in weight_sets.items():
+        kept = qw.postselect(plan, qml.QNode(circuit, device, shots=shots)(weights))
+        n = sum(kept.values())
+        p = kept.get("1", 0) / n
+        error = np.sqrt(p * (1 - p) / n)
+        estimates[label].append(p)
+        errors[label].append(error)
+        print(f"{name}, {label}: kept {n / shots:.0%} of the shots, P(1) = {p:.3f} +- {error:.3f}")
+
+# %%
+# The bars are two standard errors. Without noise, the trained weights give the exact answer and the
+# analytic ones do not. Noise that postselection misses pulls both results towards 1/2, and more
+# shots would not remove that bias. The trained weights stay the closer of the two in both models.
+
+plt.figure(figsize=(6, 4), layout="constrained")
+positions = np.arange(len(backends))
+for label, offset, marker in ("analytic", -0.06, "s"), ("trained", 0.06, "o"):
+    bars = 2 * np.array(errors[label])
+    plt.errorbar(
+        positions + offset, estimates[label], bars, fmt=marker, capsize=5, label=f"{label} weights"
+    )
 plt.axhline(exact, color="grey", linestyle="--", label="exact")
-plt.gca().set(ylabel="probability of 1 in the kept shots", xlim=(-0.5, 1.5))
+plt.xticks(positions, list(backends))
+plt.gca().set(ylabel="probability of 1 in the kept shots", xlim=(-0.5, 2.5))
 plt.legend(loc="upper left")
 plt.savefig("hardware.png")
 plt.show()

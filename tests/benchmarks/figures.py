@@ -93,24 +93,50 @@ def qsp_ratios():
         print(f"tau {taus[0]} to {taus[-1]}: {min(ratios):.1f} to {max(ratios):.1f}")
 
 
-def smallest_circuits(shots=20_000):
+def smallest_circuits(shots=200_000):
+    """The probability of 1 in the kept shots, under the two noise models of docs/noise.md."""
     from qiskit import QuantumCircuit, transpile
-    from qiskit_ibm_runtime.fake_provider import FakeJakartaV2
+    from qiskit_aer import AerSimulator
+    from qiskit_aer.noise import NoiseModel, depolarizing_error
+    from qiskit_ibm_runtime.fake_provider import FakeMarrakesh
 
-    H, backend = qml.Z(0) + qml.X(0), FakeJakartaV2()
-    print(f"exact probability of 1: {abs(expm(-0.5j * qml.matrix(H))[1, 0]) ** 2:.3f}")
-    for options in {"method": "qsp"}, {"rounds": 0}, {}:
-        plan = qw.plan(H, 0.5, 0.02, work_wires=range(1, 9), **options)
-        op = qw.Evolution(plan)
-        circuit = QuantumCircuit.from_qasm_str(qml.to_openqasm(qml.tape.QuantumScript([op])))
-        line = f"{options}: error {plan.error:.1e}, {plan.queries} queries, {len(op.wires)} wires"
-        for target in {"basis_gates": ["cx", "u"]}, {"backend": backend}:
-            compiled = transpile(circuit, optimization_level=2, seed_transpiler=0, **target)
-            line += f"; {compiled.count_ops()['cx']} CNOTs, depth {compiled.depth()}"
-        counts = backend.run(compiled, shots=shots, seed_simulator=0).result().get_counts()
-        kept = qw.postselect(plan, {bits[::-1]: count for bits, count in counts.items()})
-        total = sum(kept.values())
-        print(f"{line}; kept {total / shots:.0%}, probability of 1 {kept['1'] / total:.3f}")
+    cnot_noise = NoiseModel(basis_gates=["cx", "u"])
+    cnot_noise.add_all_qubit_quantum_error(depolarizing_error(1e-3, 2), "cx")
+    backends = {
+        "all-to-all": AerSimulator(noise_model=cnot_noise),
+        "FakeMarrakesh": AerSimulator.from_backend(FakeMarrakesh()),
+    }
+    H, shape = 0.6 * qml.X(0) + 0.4 * qml.Z(0), {"segments": (1,), "cutoffs": (1, 2)}
+    print(f"exact probability of 1: {abs(expm(-1j * qml.matrix(H))[1, 0]) ** 2:.3f}")
+
+    def planned(**options):
+        return qw.plan(H, 1.0, work_wires=range(1, 7), **options)
+
+    plans = {
+        "default, analytic": planned(**shape),
+        "default, trained": qw.tune(planned(**shape)),
+        "cnot, analytic": planned(**shape, minimize="cnot"),
+        "cnot, trained": qw.tune(planned(**shape, minimize="cnot")),
+        "cnot, heralded, analytic": planned(**shape, minimize="cnot", amplify="none"),
+        "cnot, QSP": planned(epsilon=0.02, method="qsp", minimize="cnot"),
+    }
+    for name, plan in plans.items():
+        tape = qml.tape.QuantumScript([qw.Evolution(plan)], [qml.probs(range(7))])
+        (clean,) = qml.execute([tape], qml.device("lightning.qubit", wires=7))
+        clean = clean.reshape(2, -1)[:, 0]
+        print(f"{name}: without noise {clean[1] / clean.sum():.3f}, kept {clean.sum():.0%}")
+        circuit = QuantumCircuit.from_qasm_str(qml.to_openqasm(tape.copy(measurements=[])))
+        for model, backend in backends.items():
+            compiled = transpile(circuit, backend, optimization_level=3, seed_transpiler=0)
+            job = backend.run(compiled, shots=shots, method="density_matrix", seed_simulator=0)
+            counts = {bits[::-1]: count for bits, count in job.result().get_counts().items()}
+            kept = qw.postselect(plan, counts)
+            total = sum(kept.values())
+            p = kept["1"] / total
+            print(
+                f"  {model}: {compiled.num_nonlocal_gates()} two-qubit gates, kept "
+                f"{total / shots:.0%}, probability {p:.3f} +- {np.sqrt(p * (1 - p) / total):.4f}"
+            )
 
 
 if __name__ == "__main__":
