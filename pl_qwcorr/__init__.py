@@ -21,7 +21,7 @@ from pl_qwcorr.planning.plan import Plan
 from pl_qwcorr.reports.compare import compare
 from pl_qwcorr.reports.table import Table
 from pl_qwcorr.reports.weights import WeightComparison, compare_weights
-from pl_qwcorr.series.schedule import Schedule
+from pl_qwcorr.schedules.schedule import Schedule
 from pl_qwcorr.templates.chain import Chain
 from pl_qwcorr.templates.oaa import OAA
 from pl_qwcorr.templates.power_sum import Correction, PowerSum, Segment

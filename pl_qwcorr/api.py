@@ -31,15 +31,15 @@ from pl_qwcorr.planning.marked import (
 from pl_qwcorr.planning.minimize import Minimize, checked_minimize, minimized
 from pl_qwcorr.planning.plan import Plan
 from pl_qwcorr.planning.time import checked_time, longest_time, single_time
-from pl_qwcorr.series.options import (
+from pl_qwcorr.schedules.options import (
     Amplify,
     Cutoffs,
     MethodName,
     checked_options,
     suggests_options,
 )
-from pl_qwcorr.series.schedule import Schedule
-from pl_qwcorr.series.scheduler import (
+from pl_qwcorr.schedules.schedule import Schedule
+from pl_qwcorr.schedules.scheduler import (
     checked_epsilon,
     checked_tau,
 )

@@ -17,9 +17,9 @@ from scipy.special import jv, lambertw
 
 from pl_qwcorr._base.arguments import integer, real_number
 from pl_qwcorr._base.arrays import stacked
-from pl_qwcorr.methods.walk import METHOD as WALK
-from pl_qwcorr.series.analytic import correction_series
-from pl_qwcorr.series.shape import Shape
+from pl_qwcorr.schedules.analytic import correction_series
+from pl_qwcorr.schedules.methods.walk import METHOD as WALK
+from pl_qwcorr.schedules.shape import Shape
 
 __all__ = [
     "ZETA",

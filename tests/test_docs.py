@@ -16,7 +16,7 @@ import pytest
 import scipy
 
 import pl_qwcorr as qw
-from pl_qwcorr.device.qubit import QwcorrQubit
+from pl_qwcorr.simulator.qubit import QwcorrQubit
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

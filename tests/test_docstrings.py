@@ -10,7 +10,7 @@ import pennylane as qml
 import pytest
 
 import pl_qwcorr as qw
-from pl_qwcorr.device.qubit import QwcorrQubit
+from pl_qwcorr.simulator.qubit import QwcorrQubit
 
 PUBLIC = {name: getattr(qw, name) for name in qw.__all__ if name != "lemmas"}
 PUBLIC |= {n: f for n in qw.lemmas.__all__ if callable(f := getattr(qw.lemmas, n))}

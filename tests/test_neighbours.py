@@ -29,7 +29,7 @@ def state():
 
 import pennylane.estimator
 before = state()
-import pl_qwcorr, pl_qwcorr.device.qubit
+import pl_qwcorr, pl_qwcorr.simulator.qubit
 for old, new in zip(before, state()):
     assert old == new, type(old)
 assert not qml.list_decomps(Segment) and qml.list_decomps(pl_qwcorr.Segment)

@@ -3,6 +3,8 @@
 import ast
 import inspect
 import re
+from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -11,28 +13,35 @@ import pytest
 from helpers import check_circuit, random_pauli_sum
 
 import pl_qwcorr as qw
-from pl_qwcorr import methods
 from pl_qwcorr.gates.basic import negate, ones
 from pl_qwcorr.gates.weighting import bit_powers
-from pl_qwcorr.methods.taylor import TaylorSeries
+from pl_qwcorr.schedules import methods
+from pl_qwcorr.schedules.methods.taylor import TaylorSeries
 
 SOURCE = Path(qw.__file__).parent
 LAYERS = [
     *["_base", "_pennylane", "gates"],
     "hamiltonian",  # 1, read
     "encodings",  # 2, encode
-    *["qsp", "methods", "series", "lemmas", "tuning"],  # 3, schedule
+    *[
+        "schedules.qsp",
+        "schedules.methods",
+        "schedules",
+        "lemmas",
+        "schedules.minimax",
+    ],  # 3, schedule
     "templates",
     "planning",  # 4, plan
     "evolutions",  # 5, bind
     *["api", "driven", "training", "reports"],
-    *["kernel", "device"],  # 6, run
-    "mpi",
+    *["simulator.kernel", "simulator", "simulator.mpi"],  # 6, run
 ]
 
 
 def layer(module):
-    return LAYERS.index(module.removeprefix("pl_qwcorr.").split(".")[0])
+    folder, *inner = module.removeprefix("pl_qwcorr.").split(".")
+    subfolder = ".".join([folder, *inner[:1]])
+    return LAYERS.index(subfolder if subfolder in LAYERS else folder)
 
 
 def test_each_layer_imports_only_from_those_above_it():
@@ -40,10 +49,29 @@ def test_each_layer_imports_only_from_those_above_it():
         own = layer(".".join(path.relative_to(SOURCE).with_suffix("").parts))
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("pl_qwcorr"):
-                if (path.name, node.module) == ("qubit.py", "pl_qwcorr.mpi.device"):
+                if (path.name, node.module) == ("qubit.py", "pl_qwcorr.simulator.mpi.device"):
                     assert node.col_offset  # inside a function, for mpi=True alone
                     continue
                 assert all(layer(f"{node.module}.{a.name}") <= own for a in node.names), path
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("series.schedule", "schedules.schedule"),
+        ("methods.walk", "schedules.methods.walk"),
+        ("qsp.angles", "schedules.qsp.angles"),
+        ("tuning.descent", "schedules.minimax.descent"),
+        ("tuning.tune", "training.tune"),
+        ("device.qubit", "simulator.qubit"),
+        ("kernel.space", "simulator.kernel.space"),
+        ("plans", "planning.plan"),
+    ],
+)
+def test_an_old_path_gives_the_very_same_module(old, new):
+    module = import_module(f"pl_qwcorr.{old}")
+    assert module is import_module(f"pl_qwcorr.{new}") is attrgetter(old)(qw)
+    assert module.__spec__.name == f"pl_qwcorr.{new}"
 
 
 @pytest.mark.parametrize("function", [qw.schedule, qw.plan, qw.evolve])

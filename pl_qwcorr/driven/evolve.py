@@ -34,8 +34,8 @@ from pl_qwcorr.planning.derivative_rules import LEAST_TAU
 from pl_qwcorr.planning.marked import Trace, as_if_differentiated, is_marked
 from pl_qwcorr.planning.minimize import Minimize, checked_minimize
 from pl_qwcorr.planning.plan import Plan
-from pl_qwcorr.series.options import Amplify, Cutoffs, MethodName, Options, checked_options
-from pl_qwcorr.series.scheduler import checked_epsilon, smallest_epsilon
+from pl_qwcorr.schedules.options import Amplify, Cutoffs, MethodName, Options, checked_options
+from pl_qwcorr.schedules.scheduler import checked_epsilon, smallest_epsilon
 
 #: The steps may use this share of epsilon: they cost a power of it, the evolutions a logarithm.
 STEPPING_SHARE = 0.9

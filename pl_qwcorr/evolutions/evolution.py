@@ -28,8 +28,8 @@ from pl_qwcorr.planning.derivative_rules import (
 )
 from pl_qwcorr.planning.plan import Plan, template_of
 from pl_qwcorr.planning.time import longest_time, within_longest
-from pl_qwcorr.series.options import Options
-from pl_qwcorr.series.schedule import checked_weights
+from pl_qwcorr.schedules.options import Options
+from pl_qwcorr.schedules.schedule import checked_weights
 from pl_qwcorr.templates.evolution_base import EvolutionBase, EvolutionBaseSettings
 
 

@@ -16,11 +16,11 @@ from pl_qwcorr.encodings.spectrum import eigenvalues, require_spectrum
 from pl_qwcorr.evolutions.walk import Walk, placed_walk
 from pl_qwcorr.evolutions.walk_cnots import wants_few_cnots
 from pl_qwcorr.evolutions.walk_storage import StoredWalk
-from pl_qwcorr.methods.walk import METHOD
-from pl_qwcorr.series.function_fit import Spectrum, fitted
-from pl_qwcorr.series.goals import FunctionGoal
-from pl_qwcorr.series.scheduler import checked_epsilon
-from pl_qwcorr.series.weights import HERALD_ROOM
+from pl_qwcorr.schedules.function_fit import Spectrum, fitted
+from pl_qwcorr.schedules.goals import FunctionGoal
+from pl_qwcorr.schedules.methods.walk import METHOD
+from pl_qwcorr.schedules.scheduler import checked_epsilon
+from pl_qwcorr.schedules.weights import HERALD_ROOM
 
 
 def _checked_spectrum(spectrum: Any, encoding: Encoding) -> Spectrum | None:

@@ -27,12 +27,12 @@ from pl_qwcorr.evolutions.walk_summary import summary
 from pl_qwcorr.gates.basic import Register
 from pl_qwcorr.gates.template import with_controls
 from pl_qwcorr.planning.plan import phase_rounding, require_tau
-from pl_qwcorr.series.by_hand import HandShape
-from pl_qwcorr.series.constraint import FreeParameters
-from pl_qwcorr.series.goals import EvolutionGoal, FunctionGoal, Goal
-from pl_qwcorr.series.response import checked_eigenvalues, response
-from pl_qwcorr.series.shape import leaves
-from pl_qwcorr.series.weights import as_weights, within_limits
+from pl_qwcorr.schedules.by_hand import HandShape
+from pl_qwcorr.schedules.constraint import FreeParameters
+from pl_qwcorr.schedules.goals import EvolutionGoal, FunctionGoal, Goal
+from pl_qwcorr.schedules.response import checked_eigenvalues, response
+from pl_qwcorr.schedules.shape import leaves
+from pl_qwcorr.schedules.weights import as_weights, within_limits
 from pl_qwcorr.templates.block_matrix import block_matrix
 from pl_qwcorr.templates.chain import rebalanced
 from pl_qwcorr.templates.encoded import Data, Layout

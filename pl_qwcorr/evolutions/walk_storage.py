@@ -18,8 +18,8 @@ from pl_qwcorr._base.json_text import (
     require_keys,
     text_of,
 )
-from pl_qwcorr.series.goals import FunctionGoal
-from pl_qwcorr.series.options import MAX_TAU
+from pl_qwcorr.schedules.goals import FunctionGoal
+from pl_qwcorr.schedules.options import MAX_TAU
 from pl_qwcorr.templates.recipe import Recipe
 
 #: Version 2 adds the spectrum of a matrix function. A Walk without one is written in version 1,

@@ -6,8 +6,8 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from pl_qwcorr._base.arrays import value_or_none
-from pl_qwcorr.series.schedule import error_text, success_text
-from pl_qwcorr.series.shape import Amplified, Composition, Node, Product, Scaled, Sum
+from pl_qwcorr.schedules.schedule import error_text, success_text
+from pl_qwcorr.schedules.shape import Amplified, Composition, Node, Product, Scaled, Sum
 
 if TYPE_CHECKING:
     from pl_qwcorr.evolutions.walk import Walk

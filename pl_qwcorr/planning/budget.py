@@ -8,18 +8,18 @@ from pl_qwcorr._base.value import round_up
 from pl_qwcorr._base.wires import exact_wires, spare_wires
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.planning.plan import Plan, phase_rounding, require_tau
-from pl_qwcorr.series.options import (
+from pl_qwcorr.schedules.minimax.search import tuned_schedule
+from pl_qwcorr.schedules.options import (
     Options,
 )
-from pl_qwcorr.series.schedule import Schedule
-from pl_qwcorr.series.scheduler import (
+from pl_qwcorr.schedules.schedule import Schedule
+from pl_qwcorr.schedules.scheduler import (
     analytic_schedule,
     checked_epsilon,
     checked_tau,
     smallest_epsilon,
 )
 from pl_qwcorr.templates.layout import FlagLayout
-from pl_qwcorr.tuning.search import tuned_schedule
 
 
 def found_schedule(tau: float, epsilon: float, options: Options) -> Schedule:

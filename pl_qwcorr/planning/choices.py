@@ -22,7 +22,7 @@ from pl_qwcorr.encodings.low_t.few_weights import FewWeightsEncoding
 from pl_qwcorr.encodings.pauli import PauliEncoding
 from pl_qwcorr.gates.t_cost import rotation_cost
 from pl_qwcorr.hamiltonian.pauli_sum import PauliSum
-from pl_qwcorr.methods.base import Method, PowerSeries
+from pl_qwcorr.schedules.methods.base import Method, PowerSeries
 
 Price: TypeAlias = Literal["t", "cnot"]
 

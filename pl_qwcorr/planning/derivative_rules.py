@@ -15,11 +15,11 @@ from pl_qwcorr._base.arrays import Tensor, Weights, is_differentiated, is_traina
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.encodings.padded import with_pad
 from pl_qwcorr.gates.product_formula import ProductFormula
-from pl_qwcorr.methods.base import PowerSeries
 from pl_qwcorr.planning.plan import Plan
-from pl_qwcorr.series.analytic import differentiable_weights
-from pl_qwcorr.series.options import Options
-from pl_qwcorr.series.scheduler import smallest_epsilon
+from pl_qwcorr.schedules.analytic import differentiable_weights
+from pl_qwcorr.schedules.methods.base import PowerSeries
+from pl_qwcorr.schedules.options import Options
+from pl_qwcorr.schedules.scheduler import smallest_epsilon
 from pl_qwcorr.templates.encoded import Data
 
 #: An error of epsilon can have a relative slope of epsilon / tau. Below this tau, each rule acts.

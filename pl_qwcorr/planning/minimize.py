@@ -10,9 +10,9 @@ from pl_qwcorr._base.wires import as_wires
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.planning.choices import Choices, Price
 from pl_qwcorr.planning.plan import Plan, phase_rounding
-from pl_qwcorr.series.options import Options
-from pl_qwcorr.series.schedule import Schedule
-from pl_qwcorr.series.scheduler import checked_epsilon, checked_tau, smallest_epsilon
+from pl_qwcorr.schedules.options import Options
+from pl_qwcorr.schedules.schedule import Schedule
+from pl_qwcorr.schedules.scheduler import checked_epsilon, checked_tau, smallest_epsilon
 
 Minimize: TypeAlias = Literal["t", "cnot"] | None
 

@@ -14,8 +14,8 @@ from pennylane.wires import Wires
 from pl_qwcorr._base.arrays import Tensor, Weights
 from pl_qwcorr._base.value import round_up
 from pl_qwcorr.encodings.base import NORM_WIRES, Encoding
-from pl_qwcorr.series.certificate import FIXED_ROUNDING
-from pl_qwcorr.series.schedule import Schedule, checked_weights
+from pl_qwcorr.schedules.certificate import FIXED_ROUNDING
+from pl_qwcorr.schedules.schedule import Schedule, checked_weights
 from pl_qwcorr.templates.block_matrix import block_matrix
 from pl_qwcorr.templates.encoded import Data
 from pl_qwcorr.templates.evolution_base import (

@@ -12,7 +12,7 @@ from pl_qwcorr.planning.minimize import Minimize, checked_minimize
 from pl_qwcorr.planning.time import single_time
 from pl_qwcorr.reports.table import Table
 from pl_qwcorr.reports.trotter import trotter_rows
-from pl_qwcorr.series.options import checked_options, suggests_options
+from pl_qwcorr.schedules.options import checked_options, suggests_options
 
 _METHODS: dict[str, dict[str, Any]] = {
     "walk, rounds=0": {"rounds": 0},

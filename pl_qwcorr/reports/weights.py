@@ -10,11 +10,11 @@ import numpy as np
 from pl_qwcorr._base.arrays import Weights, without_trailing_zeros
 from pl_qwcorr.evolutions.walk import Walk
 from pl_qwcorr.reports.table import Table
-from pl_qwcorr.series.certificate import success_bound
-from pl_qwcorr.series.goals import EvolutionGoal, Goal
-from pl_qwcorr.series.response import response
-from pl_qwcorr.series.schedule import Schedule
-from pl_qwcorr.series.shape import Composition
+from pl_qwcorr.schedules.certificate import success_bound
+from pl_qwcorr.schedules.goals import EvolutionGoal, Goal
+from pl_qwcorr.schedules.response import response
+from pl_qwcorr.schedules.schedule import Schedule
+from pl_qwcorr.schedules.shape import Composition
 from pl_qwcorr.training.trainable import Trainable, as_trainable
 
 

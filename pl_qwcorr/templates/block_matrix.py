@@ -5,7 +5,7 @@ import pennylane as qml
 
 from pl_qwcorr._base.arrays import Tensor, is_differentiated, to_interface, value_of
 from pl_qwcorr.encodings.base import Encoding
-from pl_qwcorr.series.response import response
+from pl_qwcorr.schedules.response import response
 from pl_qwcorr.templates.evolution_base import EvolutionBase
 
 #: At this size one complex matrix takes 1 GiB, and several are held at once.

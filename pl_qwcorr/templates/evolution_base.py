@@ -15,8 +15,8 @@ from pl_qwcorr.gates.product_formula import ProductFormula
 from pl_qwcorr.gates.sequences import Circuit, Repeat, inverse
 from pl_qwcorr.gates.template import with_controls
 from pl_qwcorr.hamiltonian.pauli_algebra import on_wires
-from pl_qwcorr.series.goals import FunctionGoal
-from pl_qwcorr.series.shape import Composition, leaves
+from pl_qwcorr.schedules.goals import FunctionGoal
+from pl_qwcorr.schedules.shape import Composition, leaves
 from pl_qwcorr.templates.encoded import OVERHEAD_GATES, EncodedSettings
 from pl_qwcorr.templates.heralding import UsesWorkWires
 from pl_qwcorr.templates.layout import FlagLayout, compose

@@ -9,8 +9,8 @@ from pennylane.operation import Operator
 from pl_qwcorr._base.arrays import Tensor, is_complex
 from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.gates.basic import Register
-from pl_qwcorr.methods.base import AngleSequence
-from pl_qwcorr.series.shape import (
+from pl_qwcorr.schedules.methods.base import AngleSequence
+from pl_qwcorr.schedules.shape import (
     Amplified,
     Composition,
     Node,

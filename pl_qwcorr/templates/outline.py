@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from pennylane.operation import Operation
 
-from pl_qwcorr.series.shape import Amplified, Composition, Node, Product, Scaled, Signal, Sum
+from pl_qwcorr.schedules.shape import Amplified, Composition, Node, Product, Scaled, Signal, Sum
 
 #: The system, the ancillas, the flags and the repeat counters. PennyLane sorts lines by label.
 _ENCODING = ("SYS", "anc")

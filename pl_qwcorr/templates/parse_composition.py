@@ -10,8 +10,8 @@ from pennylane.operation import Operator
 from pl_qwcorr._base.arrays import checked
 from pl_qwcorr.encodings.base import Encoding, Variables
 from pl_qwcorr.gates.template import Template
-from pl_qwcorr.series.by_hand import HandShape
-from pl_qwcorr.series.shape import Amplified, Node, Product, Scaled, Sum, oaa_norm
+from pl_qwcorr.schedules.by_hand import HandShape
+from pl_qwcorr.schedules.shape import Amplified, Node, Product, Scaled, Sum, oaa_norm
 from pl_qwcorr.templates.chain import Chain
 from pl_qwcorr.templates.oaa import OAA
 from pl_qwcorr.templates.power_sum import Correction, SumTemplate

@@ -9,7 +9,6 @@ from typing import Any, Literal, Self
 import pennylane as qml
 from pennylane.wires import Wires, WiresLike
 
-from pl_qwcorr import methods
 from pl_qwcorr._base.arguments import integer, real_number
 from pl_qwcorr._base.arrays import Tensor, is_complex, stored_weights, warn_if_single_precision
 from pl_qwcorr.encodings.choose import HamiltonianLike
@@ -18,10 +17,11 @@ from pl_qwcorr.gates.multiplexer import multiplexed, prepare_positive
 from pl_qwcorr.gates.sequences import Circuit, inverse
 from pl_qwcorr.gates.template import with_controls
 from pl_qwcorr.gates.weighting import slot_weights
-from pl_qwcorr.methods.base import PowerSeries
-from pl_qwcorr.series.options import MAX_OAA_STEPS
-from pl_qwcorr.series.shape import oaa_norm
-from pl_qwcorr.series.weights import as_vector, within_limit
+from pl_qwcorr.schedules import methods
+from pl_qwcorr.schedules.methods.base import PowerSeries
+from pl_qwcorr.schedules.options import MAX_OAA_STEPS
+from pl_qwcorr.schedules.shape import oaa_norm
+from pl_qwcorr.schedules.weights import as_vector, within_limit
 from pl_qwcorr.templates.encoded import OVERHEAD_GATES, Data, encoded_wires
 from pl_qwcorr.templates.oaa import OAA
 from pl_qwcorr.templates.walk import StepSettings, WalkTemplate

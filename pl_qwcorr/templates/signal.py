@@ -6,7 +6,7 @@ from pennylane.wires import Wires
 
 from pl_qwcorr.gates.basic import Register
 from pl_qwcorr.gates.sequences import Circuit
-from pl_qwcorr.methods.base import AngleSequence
+from pl_qwcorr.schedules.methods.base import AngleSequence
 from pl_qwcorr.templates.encoded import OVERHEAD_GATES, EncodedSettings
 from pl_qwcorr.templates.walk import WalkTemplate
 

@@ -11,11 +11,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pl_qwcorr._base.arrays import Tensor, to_interface
-from pl_qwcorr.series.certificate import covering_grid
-from pl_qwcorr.series.model import ResponseModel
-from pl_qwcorr.series.shape import Composition
-from pl_qwcorr.tuning.limits import Limits
-from pl_qwcorr.tuning.minimax import descend
+from pl_qwcorr.schedules.certificate import covering_grid
+from pl_qwcorr.schedules.minimax.limits import Limits
+from pl_qwcorr.schedules.minimax.minimax import descend
+from pl_qwcorr.schedules.model import ResponseModel
+from pl_qwcorr.schedules.shape import Composition
 
 #: No weight vector is moved further than this in order to sample the cost.
 _LONGEST_PROBE = 0.1

@@ -14,12 +14,12 @@ from pl_qwcorr._base.arrays import Weights
 from pl_qwcorr._base.progress import Progress
 from pl_qwcorr.evolutions.walk import Walk, constant_weights, goal_of, with_settings
 from pl_qwcorr.planning.plan import Plan, require_window
-from pl_qwcorr.series.goals import EvolutionGoal, Goal
-from pl_qwcorr.series.schedule import Schedule
-from pl_qwcorr.series.shape import Composition
-from pl_qwcorr.series.spectrum_fit import refitted_weights
-from pl_qwcorr.tuning.descent import hand_starts, starts, trained, tuned_weights
-from pl_qwcorr.tuning.model import Model
+from pl_qwcorr.schedules.goals import EvolutionGoal, Goal
+from pl_qwcorr.schedules.minimax.descent import hand_starts, starts, trained, tuned_weights
+from pl_qwcorr.schedules.minimax.model import Model
+from pl_qwcorr.schedules.schedule import Schedule
+from pl_qwcorr.schedules.shape import Composition
+from pl_qwcorr.schedules.spectrum_fit import refitted_weights
 
 Circuit = TypeVar("Circuit", bound=Schedule | Walk)
 

@@ -150,8 +150,8 @@ def models():
 
 def bandwidth(sites=24):
     """One product on 24 sites, beside adding two arrays of the state's size on as many threads"""
-    from pl_qwcorr.kernel.matrix_free import MatrixFreeSpace
-    from pl_qwcorr.kernel.threads import run_in_threads
+    from pl_qwcorr.simulator.kernel.matrix_free import MatrixFreeSpace
+    from pl_qwcorr.simulator.kernel.threads import run_in_threads
 
     space = MatrixFreeSpace(qw.PauliEncoding(chain(sites)).operator(), 100)
     first, second = pair = space.zeros(2, 1)

@@ -18,7 +18,7 @@ def job(sites, runs, split):
     from mpi4py import MPI
 
     import pl_qwcorr as qw
-    from pl_qwcorr.kernel.recurrence import Recurrence
+    from pl_qwcorr.simulator.kernel.recurrence import Recurrence
 
     world, steps, step = MPI.COMM_WORLD, [], Recurrence._step
 

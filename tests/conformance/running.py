@@ -13,14 +13,14 @@ from conformance.table import CASES
 from pennylane.exceptions import DeviceError
 
 import pl_qwcorr as qw
-from pl_qwcorr.device import drive
-from pl_qwcorr.kernel import choice
-from pl_qwcorr.kernel.matrix_free import MatrixFreeSpace
-from pl_qwcorr.kernel.recurrence import Recurrence
-from pl_qwcorr.kernel.rows import Rows
-from pl_qwcorr.kernel.sector import Sector
-from pl_qwcorr.kernel.space import PlainSpace
-from pl_qwcorr.kernel.varying import VaryingSum
+from pl_qwcorr.simulator import drive
+from pl_qwcorr.simulator.kernel import choice
+from pl_qwcorr.simulator.kernel.matrix_free import MatrixFreeSpace
+from pl_qwcorr.simulator.kernel.recurrence import Recurrence
+from pl_qwcorr.simulator.kernel.rows import Rows
+from pl_qwcorr.simulator.kernel.sector import Sector
+from pl_qwcorr.simulator.kernel.space import PlainSpace
+from pl_qwcorr.simulator.kernel.varying import VaryingSum
 
 SHOTS = 200_000
 
@@ -49,7 +49,7 @@ def watched(path):
         ("fused", Recurrence, "word_values"),
     ]
     if path == "mpi":
-        from pl_qwcorr.mpi.space import SplitSpace
+        from pl_qwcorr.simulator.mpi.space import SplitSpace
 
         spies.append(("mpi", SplitSpace, "step"))
 

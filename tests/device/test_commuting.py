@@ -7,8 +7,8 @@ from helpers import central_difference, gradient
 from scipy.linalg import expm
 
 from pl_qwcorr._base.arrays import to_interface
-from pl_qwcorr.device.commuting import apply_commuting
 from pl_qwcorr.encodings.commuting import part
+from pl_qwcorr.simulator.commuting import apply_commuting
 
 WORDS = {"ZZII": 0.3, "IIIZ": -0.8, "XXYI": 0.5, "YYII": 1.1, "IIYZ": -0.4, "ZZIZ": 0.2}
 C = sum(v * qml.pauli.string_to_pauli_word(w).matrix(range(4)) for w, v in WORDS.items())

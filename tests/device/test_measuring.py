@@ -10,8 +10,8 @@ from helpers import central_difference, gradient
 from scipy.sparse.linalg import expm_multiply
 
 import pl_qwcorr as qw
-from pl_qwcorr.device import word_values
-from pl_qwcorr.kernel import choice, recurrence
+from pl_qwcorr.simulator import word_values
+from pl_qwcorr.simulator.kernel import choice, recurrence
 
 N, EPSILON = 10, 1e-11
 WIRES = [f"q{i}" for i in range(N)]

@@ -7,7 +7,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import pl_qwcorr as qw
-from pl_qwcorr.device import memory
+from pl_qwcorr.simulator import memory
 
 N = 19
 VECTOR = 16 * 2**N
@@ -32,7 +32,9 @@ RUNS = {
 @pytest.mark.parametrize("gradient", [False, True])
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_that_would_not_fit_is_announced(name, gradient, monkeypatch):
-    monkeypatch.setattr("pl_qwcorr.kernel.recurrence._RING_BYTES", 0)  # as for a large state
+    monkeypatch.setattr(
+        "pl_qwcorr.simulator.kernel.recurrence._RING_BYTES", 0
+    )  # as for a large state
 
     @qml.qnode(qml.device("qwcorr.qubit"))
     def circuit(x):

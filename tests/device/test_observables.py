@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.linalg import expm
 
 import pl_qwcorr as qw
-from pl_qwcorr.device import measuring, qubit
-from pl_qwcorr.kernel import choice
+from pl_qwcorr.simulator import measuring, qubit
+from pl_qwcorr.simulator.kernel import choice
 
 X, Y, Z = qml.X, qml.Y, qml.Z
 EPSILON = 1e-10

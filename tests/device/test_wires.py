@@ -8,8 +8,8 @@ from pennylane.exceptions import DeviceError
 from scipy.linalg import expm
 
 import pl_qwcorr as qw
-from pl_qwcorr.device import chunks
-from pl_qwcorr.kernel import recurrence
+from pl_qwcorr.simulator import chunks
+from pl_qwcorr.simulator.kernel import recurrence
 
 H = qml.Z(0) @ qml.Z(1) + 0.5 * qml.X(0)
 EXACT = expm(-0.4j * dense(H, [0, 1]))

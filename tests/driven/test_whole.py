@@ -76,7 +76,7 @@ def test_chains_of_any_size(sites):
 
 def test_one_excitation_of_a_long_chain(monkeypatch):
     """Its sector is far quicker than one operator on all states."""
-    monkeypatch.delattr("pl_qwcorr.device.drive._on_one_operator")
+    monkeypatch.delattr("pl_qwcorr.simulator.drive._on_one_operator")
     hops = qml.sum(*(P(i) @ P(i + 1) for i in range(13) for P in (X, Y)))
     H, start = qml.dot([0.5, wave], [hops, Z(13) - Z(12)]), np.eye(1, 2**14, 1)[0]
     op = qw.evolve_driven(H, [0.8], 0.2, 1e-7, steps=8)

@@ -7,7 +7,7 @@ import pytest
 
 caching = pytest.importorskip("numba.core.caching")
 
-from pl_qwcorr.kernel import simd  # noqa: E402
+from pl_qwcorr.simulator.kernel import simd  # noqa: E402
 
 
 def installed(folder, factor=None):

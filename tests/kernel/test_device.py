@@ -18,8 +18,8 @@ from scipy.sparse.linalg import expm_multiply
 import pl_qwcorr as qw
 from pl_qwcorr._base import memory as _memory
 from pl_qwcorr._base import progress as _progress
-from pl_qwcorr.device import evolving, memory
-from pl_qwcorr.kernel import choice, loops, recurrence
+from pl_qwcorr.simulator import evolving, memory
+from pl_qwcorr.simulator.kernel import choice, loops, recurrence
 
 X, Y, Z = qml.X, qml.Y, qml.Z
 BONDS = [P(i) @ P(i + 1) for i in range(9) for P in (X, Y, Z)]
@@ -36,7 +36,7 @@ def sectors(monkeypatch):
     """Sectors are taken wherever they exist, and each is recorded."""
     found, search = [], loops.search
     monkeypatch.setattr(loops, "search", lambda *a: (found.append(search(*a)), found[-1])[1])
-    monkeypatch.setattr("pl_qwcorr.kernel.matrix_free._STEP", 1e3)
+    monkeypatch.setattr("pl_qwcorr.simulator.kernel.matrix_free._STEP", 1e3)
     monkeypatch.setattr(choice, "_LONGEST_PLAIN", 0.0)
     evolving._constant_space.cache_clear()
     return found
@@ -200,7 +200,7 @@ if "fork" in multiprocessing.get_all_start_methods():
 def test_with_nowhere_to_cache_it_still_compiles(monkeypatch):
     from numba.core.caching import CacheImpl
 
-    from pl_qwcorr.kernel.simd import compiled
+    from pl_qwcorr.simulator.kernel.simd import compiled
 
     monkeypatch.setattr(CacheImpl, "_locator_classes", [])
     assert compiled(lambda x: 2 * x)(21) == 42
@@ -209,7 +209,7 @@ def test_with_nowhere_to_cache_it_still_compiles(monkeypatch):
 def test_a_full_disk_does_not_stop_compiling(monkeypatch):
     from numba.core.caching import IndexDataCacheFile
 
-    from pl_qwcorr.kernel.simd import compiled
+    from pl_qwcorr.simulator.kernel.simd import compiled
 
     def fail(*_):
         raise OSError("No space left on device")
@@ -259,7 +259,7 @@ def test_a_result_does_not_depend_on_the_run_before():
 
 
 def test_another_thread_may_take_another_sector_at_any_moment(monkeypatch):
-    from pl_qwcorr.kernel.matrix_free import MatrixFreeSpace
+    from pl_qwcorr.simulator.kernel.matrix_free import MatrixFreeSpace
 
     def interleaved(space, name, value):
         """As if a thread with another state wrote just after this one."""
@@ -323,7 +323,9 @@ def test_the_limit_of_an_enclosing_control_group(entry, file, tmp_path, monkeypa
 
 def test_an_alpha_below_the_sum_of_the_coefficients(monkeypatch):
     """The loops' cheapest bounds on the spectrum then reach beyond alpha."""
-    monkeypatch.setattr("pl_qwcorr.kernel.matrix_free._STEP", 0.0)  # so no better bound pays
+    monkeypatch.setattr(
+        "pl_qwcorr.simulator.kernel.matrix_free._STEP", 0.0
+    )  # so no better bound pays
     H = 0.1 * qml.spin.heisenberg("chain", [13], boundary_condition=True)
     H += qml.dot([1.7] * 13, [Y(wire) for wire in range(13)])
     op = qw.evolve(H, 0.3, 1e-11, method="qsp", minimize="t")

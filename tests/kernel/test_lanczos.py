@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.polynomial.chebyshev import chebinterpolate, chebval
 
 import pl_qwcorr as qw
-from pl_qwcorr.kernel import lanczos, sector
-from pl_qwcorr.kernel.matrix_free import MatrixFreeSpace
+from pl_qwcorr.simulator.kernel import lanczos, sector
+from pl_qwcorr.simulator.kernel.matrix_free import MatrixFreeSpace
 
 WORDS = [qml.Z(i) @ qml.Z(i + 1) for i in range(8)] + [qml.X(i) for i in range(9)]
 H = qml.dot(np.cos(np.arange(18)), [*WORDS, qml.Y(0) @ qml.Z(4)])

@@ -9,11 +9,11 @@ from numpy.polynomial.chebyshev import chebval
 from scipy.sparse.linalg import eigsh
 
 import pl_qwcorr as qw
-from pl_qwcorr.kernel import threads
-from pl_qwcorr.kernel.matrix_free import MatrixFreeSpace
-from pl_qwcorr.kernel.recurrence import Interval, Recurrence
-from pl_qwcorr.kernel.sector import Sector
-from pl_qwcorr.kernel.space import PlainSpace
+from pl_qwcorr.simulator.kernel import threads
+from pl_qwcorr.simulator.kernel.matrix_free import MatrixFreeSpace
+from pl_qwcorr.simulator.kernel.recurrence import Interval, Recurrence
+from pl_qwcorr.simulator.kernel.sector import Sector
+from pl_qwcorr.simulator.kernel.space import PlainSpace
 
 X, Y, Z = qml.X, qml.Y, qml.Z
 MANY = 10**6  # products, so that every sector and every bound is worth finding

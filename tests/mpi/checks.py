@@ -25,10 +25,10 @@ from scipy.linalg import expm
 import pl_qwcorr as qw
 from pl_qwcorr._base.memory import machine_memory
 from pl_qwcorr._base.progress import Progress
-from pl_qwcorr.device import evolving
-from pl_qwcorr.kernel.threads import thread_count, usable_cores
-from pl_qwcorr.mpi import device as device_module
-from pl_qwcorr.mpi import ranks
+from pl_qwcorr.simulator import evolving
+from pl_qwcorr.simulator.kernel.threads import thread_count, usable_cores
+from pl_qwcorr.simulator.mpi import device as device_module
+from pl_qwcorr.simulator.mpi import ranks
 
 WORLD, N = MPI.COMM_WORLD, 7
 RANK, SIZE = WORLD.rank, WORLD.size
@@ -181,7 +181,9 @@ def check_measurements():
         qw.evolve(H, np.linspace(0, 0.5, 5))
         return qml.expval(qml.X(0)), qml.probs([3, 0])
 
-    with mock.patch("pl_qwcorr.mpi.operations.chunks", return_value=[slice(4), slice(4, 8)]):
+    with mock.patch(
+        "pl_qwcorr.simulator.mpi.operations.chunks", return_value=[slice(4), slice(4, 8)]
+    ):
         as_one_process(many_times)
 
 
@@ -340,7 +342,7 @@ def check_refusals():
             return measure()
 
         with (
-            mock.patch("pl_qwcorr.mpi.device.final_states", side_effect=AssertionError),
+            mock.patch("pl_qwcorr.simulator.mpi.device.final_states", side_effect=AssertionError),
             pytest.raises(DeviceError, match=match),
         ):
             qml.QNode(circuit, device, shots=shots)()
@@ -525,7 +527,7 @@ def check_a_rank_holds_no_more_slices_than_the_guard_counts():
 
 
 def check_a_product_of_projectors_is_not_multiplied_out():
-    from pl_qwcorr.mpi.measurements import read_observable
+    from pl_qwcorr.simulator.mpi.measurements import read_observable
 
     projectors = [qml.Projector([wire % 2], [wire]) for wire in range(N)]
     returned = qml.prod(*projectors)

@@ -30,7 +30,10 @@ if way == "error":
 if way == "exit":
     sys.exit(0)
 if way in ("caught", "interrupt"):
-    with mock.patch("pl_qwcorr.mpi.operations.apply_matrix", fail), suppress(BaseException):
+    with (
+        mock.patch("pl_qwcorr.simulator.mpi.operations.apply_matrix", fail),
+        suppress(BaseException),
+    ):
         circuit()
 else:
     circuit()

@@ -77,7 +77,7 @@ def test_nothing_is_imported_without_the_option_and_a_missing_mpi4py_is_named():
 import sys, pennylane as qml, pl_qwcorr as qw
 device = qml.device("qwcorr.qubit", 6, mpi=False)
 qml.QNode(lambda: (qw.evolve(qml.X(0), 1.0), qml.probs(0))[1], device)()
-assert not {"mpi4py", "pl_qwcorr.mpi"} & set(sys.modules)
+assert not {"mpi4py", "pl_qwcorr.simulator.mpi"} & set(sys.modules)
 sys.modules["mpi4py"] = None
 qml.device("qwcorr.qubit", 6, mpi=True)
 """

@@ -8,9 +8,9 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 from scipy.special import jv
 
-from pl_qwcorr.qsp import angles as qsp
-from pl_qwcorr.qsp import signal_response, walk_steps
-from pl_qwcorr.qsp.fixed_point import autocorrelation
+from pl_qwcorr.schedules.qsp import angles as qsp
+from pl_qwcorr.schedules.qsp import signal_response, walk_steps
+from pl_qwcorr.schedules.qsp.fixed_point import autocorrelation
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pl_qwcorr as qw
-from pl_qwcorr.series.certificate import rounding
+from pl_qwcorr.schedules.certificate import rounding
 
 OPTIONS = [
     {},

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pl_qwcorr as qw
-from pl_qwcorr.series import certificate
-from pl_qwcorr.series.shape import Amplified, Product, Sum
+from pl_qwcorr.schedules import certificate
+from pl_qwcorr.schedules.shape import Amplified, Product, Sum
 
 HEIGHTS = certificate._HEIGHTS
 ANGLES = np.linspace(0, 2 * np.pi, 401)[:, None] + 1j * HEIGHTS

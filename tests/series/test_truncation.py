@@ -5,11 +5,11 @@ import pytest
 
 import pl_qwcorr as qw
 from pl_qwcorr._base import progress as _progress
-from pl_qwcorr.methods import taylor, walk
-from pl_qwcorr.series import analytic, search
-from pl_qwcorr.series.certificate import quarter_grid
-from pl_qwcorr.series.response import response
-from pl_qwcorr.series.truncation import first_sufficient
+from pl_qwcorr.schedules import analytic, search
+from pl_qwcorr.schedules.certificate import quarter_grid
+from pl_qwcorr.schedules.methods import taylor, walk
+from pl_qwcorr.schedules.response import response
+from pl_qwcorr.schedules.truncation import first_sufficient
 
 
 @pytest.mark.parametrize("options", [{}, {"rounds": 2, "amplify": "none"}, {"method": "taylor"}])

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import pl_qwcorr as qw
-from pl_qwcorr.device import chunks
-from pl_qwcorr.kernel import recurrence
+from pl_qwcorr.simulator import chunks
+from pl_qwcorr.simulator.kernel import recurrence
 
 H = qml.Z(0) @ qml.Y(1) - 0.5 * qml.X(0) + 0.3 * qml.I(0)
 TIMES = np.array([0.7, 0.0, -1.1, 0.7, 0.02])

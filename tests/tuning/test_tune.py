@@ -4,8 +4,8 @@ import pytest
 from helpers import central_difference, check_circuit, random_pauli_sum
 
 import pl_qwcorr as qw
-from pl_qwcorr.series.goals import EvolutionGoal
-from pl_qwcorr.tuning.model import Model
+from pl_qwcorr.schedules.goals import EvolutionGoal
+from pl_qwcorr.schedules.minimax.model import Model
 
 SHAPE = {"segments": (2,), "cutoffs": (2, 4)}
 

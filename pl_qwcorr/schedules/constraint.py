@@ -1,0 +1,197 @@
+"""Free parameters for weights, which schedules, plans and Walks share.
+
+With x the n parameters of a sum, each times the number of powers that it stands for,
+
+    weights = limit * parameters / sum_m sqrt(|x_m|^2 + 1/n^2).
+
+That is smooth and one to one. The sum is above that of the |x_m|, so s < limit. The limit is
+approached as a power of the parameters, so a large step leaves a gradient by which to come back.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from scipy.linalg import block_diag
+from scipy.optimize import brentq
+
+from pl_qwcorr._base.arrays import Tensor, is_traced, stacked, to_interface, value_of
+from pl_qwcorr.gates.weighting import LIMIT
+from pl_qwcorr.schedules.methods.base import PowerSeries
+from pl_qwcorr.schedules.model import Packing, ResponseModel, as_real, from_real
+from pl_qwcorr.schedules.shape import Composition
+from pl_qwcorr.schedules.weights import as_vector, as_vectors, within_limits
+
+#: The metric takes as many points as make it exact, within these limits.
+_FEWEST_POINTS, _MOST_POINTS = 32, 2048
+
+
+def _precision(vector: Tensor) -> np.finfo:
+    return np.finfo(np.float32 if "32" in str(vector.dtype) else np.float64)
+
+
+def _reach(vector: Tensor, norm: float) -> float:
+    """The limit on s, less what rounding can add in the map and in the sum that checks it."""
+    return LIMIT * norm * (1 - (len(vector) + 4) * float(_precision(vector).eps))
+
+
+def _smooth_sizes(method: PowerSeries, parameters: Tensor, twice: bool) -> Tensor:
+    """The terms of the denominator. With ``twice``, the parameters are of complex weights."""
+    squares = (parameters**2).reshape((1 + twice, -1)).sum(axis=0)
+    counts = to_interface(method.multiplicities(len(squares)), [parameters])
+    return (squares * counts**2 + len(squares) ** -2.0) ** 0.5
+
+
+def _constrained(method: PowerSeries, parameters: Tensor, twice: bool, norm: float) -> Tensor:
+    """The weights of one sum that is divided by ``norm``."""
+    # No square may overflow, in the derivative either. This far out the map is flat to rounding.
+    largest = float(_precision(parameters).max) ** 0.25
+    parameters = qml.math.clip(parameters, -largest, largest)
+    denominator = _smooth_sizes(method, parameters, twice).sum()
+    return from_real(_reach(parameters, norm) * (parameters / denominator), twice)
+
+
+def _slopes(method: PowerSeries, parameters: np.ndarray, twice: bool, norm: float) -> np.ndarray:
+    """The Jacobian of :func:`_constrained`, with a row for each parameter."""
+    sizes = _smooth_sizes(method, parameters, twice)
+    growth = parameters * np.tile(method.multiplicities(len(sizes)) ** 2 / sizes, 1 + twice)
+    change = np.eye(len(parameters)) - np.outer(growth, parameters) / sizes.sum()
+    return _reach(parameters, norm) / sizes.sum() * change
+
+
+def _unconstrained(
+    method: PowerSeries, weights: np.ndarray, twice: bool, norm: float
+) -> np.ndarray:
+    """The inverse of :func:`_constrained`, for weights within their limit."""
+    count, eps = len(weights), np.finfo(float).eps
+    relative = weights / _reach(as_real(weights, twice), norm)
+    shares = np.abs(relative) * method.multiplicities(count)
+
+    def excess(floor: float) -> float:
+        """Zero where ``floor`` is 1/n over the map's denominator."""
+        return np.hypot(shares, floor).sum() - 1
+
+    on_the_limit = excess(eps / count) >= 0
+    floor = eps / count if on_the_limit else brentq(excess, eps / count, 2, xtol=eps / count)
+    return as_real(relative / (count * floor), twice)
+
+
+def _constant(name: str, vectors: tuple[Tensor, ...]) -> list[np.ndarray]:
+    if any(map(is_traced, vectors)):
+        raise TypeError(
+            f"{name} gives constants, so a gradient cannot pass through it; call it outside the "
+            "cost function and jax.jit"
+        )
+    return [np.array(value_of(vector)) for vector in vectors]
+
+
+class FreeParameters:
+    """The members by which any optimizer can train a circuit's weights."""
+
+    def _circuit_and_weights(self) -> tuple[Composition, float, tuple[Tensor, ...]]:
+        """The shape, the scale and the present weights."""
+        raise NotImplementedError
+
+    @property
+    def s_limits(self) -> tuple[float, ...]:
+        """The largest 1-norm s, as in :meth:`Schedule.s`, that each weight vector may have."""
+        shape, scale, _ = self._circuit_and_weights()
+        return tuple(LIMIT * norm for norm in shape.norms(scale)) if shape.is_series else (np.inf,)
+
+    def _parameter_vectors(self, parameters: Any, packing: Packing) -> tuple[Tensor, ...]:
+        """One real vector for each weight vector, from those or from one flat vector."""
+        listed = isinstance(parameters, list | tuple) and parameters
+        if listed and not any(isinstance(p, list | tuple) or getattr(p, "ndim", 0) for p in listed):
+            parameters = stacked("parameters", parameters)
+        if getattr(parameters, "ndim", 0) != 1 or str(parameters.dtype) == "object":
+            return as_vectors("parameters", parameters, [p.stop - p.start for p in packing.parts])
+        flat = as_vector("parameters", parameters, packing.size)
+        return tuple(flat[part] for part in packing.parts)
+
+    def _for_each_sum(self, function: Any, vectors: Any, packing: Packing) -> tuple:
+        shape, scale, _ = self._circuit_and_weights()
+        triples = zip(vectors, packing.is_complex, shape.norms(scale), strict=True)
+        return tuple(function(shape.series, *triple) for triple in triples)
+
+    def constrain(self, parameters: Any) -> tuple[Tensor, ...]:
+        """Weights within ``s_limits``, as a smooth function of parameters that have no limits.
+
+        Call it inside a cost function, and any optimizer may take any step. It works in every
+        interface, and under ``jax.jit`` and ``jax.vmap``. Angles have no limit and stay as given.
+
+        Args:
+            parameters: any finite real vectors with the lengths of ``weights``, or all of them
+                joined into one flat vector. Complex weights take twice as many, the real parts
+                first.
+
+        Returns:
+            One vector for each of ``weights``, of the same array type, in double precision.
+
+        Raises:
+            ValueError: if a vector is missing, has another length or is not finite.
+
+        Example:
+            >>> s = qw.schedule(2.0, segments=(2,), cutoffs=(2, 4))
+            >>> weights = s.constrain([np.full(3, 1e9), np.arange(5)])
+            >>> bool(np.all(np.array(s.s(weights)) <= s.s_limits))
+            True
+        """
+        shape, _, own = self._circuit_and_weights()
+        vectors = self._parameter_vectors(parameters, packing := Packing(own))
+        return self._for_each_sum(_constrained, vectors, packing) if shape.has_limits else vectors
+
+    def unconstrain(self, weights: Any) -> tuple[np.ndarray, ...]:
+        """The parameters that :meth:`constrain` maps to ``weights``: where to start training.
+
+        Args:
+            weights: vectors in the form of ``self.weights``, within ``s_limits``.
+
+        Returns:
+            One real NumPy vector for each of them.
+
+        Raises:
+            ValueError: if an s is above its limit.
+            TypeError: if the weights are being differentiated or compiled.
+
+        Example:
+            >>> s = qw.schedule(2.0, segments=(2,), cutoffs=(2, 4))
+            >>> np.allclose(s.constrain(s.unconstrain(s.weights))[1], s.weights[1])
+            True
+        """
+        shape, scale, own = self._circuit_and_weights()
+        packing = Packing(own)
+        vectors = as_vectors("weights", weights, list(map(len, own)), packing.is_complex)
+        values = within_limits(shape, _constant("unconstrain", vectors), scale)
+        return self._for_each_sum(_unconstrained, values, packing) if shape.has_limits else values
+
+    def metric(self, parameters: Any) -> np.ndarray:
+        """How far the response moves with the parameters, for natural gradient descent.
+
+        It is Re(J^dagger J) / n, where J is the Jacobian of the response at n Chebyshev points.
+        Give it to ``qml.QNGOptimizer`` as ``metric_tensor_fn``. It runs no circuit.
+
+        Args:
+            parameters: as for :meth:`constrain`, usually as one flat vector.
+
+        Returns:
+            A square NumPy array, with a row for each entry of the flat vector.
+
+        Raises:
+            TypeError: if the parameters are being differentiated or compiled.
+
+        Example:
+            >>> s = qw.schedule(2.0, segments=(2,), cutoffs=(2, 4))
+            >>> s.metric(np.concatenate(s.unconstrain(s.weights))).shape
+            (8, 8)
+        """
+        shape, _, own = self._circuit_and_weights()
+        vectors = _constant("metric", self._parameter_vectors(parameters, packing := Packing(own)))
+        count = min(max(shape.queries + 1, _FEWEST_POINTS), _MOST_POINTS)
+        x = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+        model = ResponseModel(shape, self.constrain(vectors), x)
+        rows = model.jacobian(model.start)
+        if shape.has_limits:
+            rows = block_diag(*self._for_each_sum(_slopes, vectors, packing)) @ rows
+        return (rows.conj() @ rows.T).real / count

@@ -1,0 +1,199 @@
+"""The one description of how an algorithm is composed.
+
+A :class:`Shape` unfolds into a small tree. The response, the error bound, the query count and
+the circuit are each a walk over that tree, so a new variant is written here alone.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pl_qwcorr.schedules import methods
+from pl_qwcorr.schedules.methods.base import Method, PowerSeries
+
+
+@dataclass(frozen=True)
+class Sum:
+    """The linear combination of powers with ``weights[level]``."""
+
+    level: int
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A signal-processing sequence with the angles ``weights[0]``."""
+
+    level: int = 0
+
+
+@dataclass(frozen=True)
+class Amplified:
+    """``steps`` steps of oblivious amplitude amplification around ``body``."""
+
+    body: "Node"
+    steps: int = 1
+
+
+@dataclass(frozen=True)
+class Product:
+    """``body`` applied ``repeats`` times, then ``tail`` once."""
+
+    body: "Node"
+    repeats: int
+    tail: "Node | None" = None
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """``body`` times a factor, where OAA meets another norm than the one that it undoes."""
+
+    body: "Node"
+    factor: float
+
+
+Node = Sum | Signal | Amplified | Product | Scaled
+
+
+def oaa_norm(steps: int) -> float:
+    """The normalisation 1/sin(pi/(4k+2)) that k steps of OAA undo exactly."""
+    return 2.0 if steps == 1 else 1 / math.sin(math.pi / (4 * steps + 2))
+
+
+class Leaf(NamedTuple):
+    level: int
+    uses: int  # its power in F
+    calls: int  # how often the circuit runs it
+
+
+def leaves(node: Node | None, uses: int = 1, calls: int = 1) -> Iterator[Leaf]:
+    match node:
+        case Sum(level) | Signal(level):
+            yield Leaf(level, uses, calls)
+        case Amplified(body, steps):
+            yield from leaves(body, uses, calls * (2 * steps + 1))
+        case Scaled(body):
+            yield from leaves(body, uses, calls)
+        case Product(body, repeats, tail):
+            yield from leaves(body, uses * repeats, calls * repeats)
+            yield from leaves(tail, uses, calls)
+
+
+class Composition(ABC):
+    """A tree whose leaf of each level has ``cutoffs[level] + 1`` weights, for one method."""
+
+    method: str
+    cutoffs: tuple[int, ...]
+
+    @abstractmethod
+    def corrects(self, level: int) -> bool:
+        """Whether a level is a correction, and not a segment."""
+
+    @property
+    @abstractmethod
+    def tree(self) -> Node: ...
+
+    @property
+    @abstractmethod
+    def heralded(self) -> bool:
+        """Whether the circuit fails often even with ideal weights."""
+
+    @property
+    @abstractmethod
+    def total_segments(self) -> int: ...
+
+    @abstractmethod
+    def norms(self, scale: float) -> tuple[float, ...]:
+        """What each level's sum is divided by in the circuit."""
+
+    @abstractmethod
+    def shares(self, tau: float, weights: Sequence[np.ndarray]) -> Sequence[float]:
+        """The part of tau that one use of each level evolves for. All uses add up to tau."""
+
+    @property
+    def algorithm(self) -> Method:
+        return methods.by_name()[self.method]
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the weights are those of sums of powers, and not angles."""
+        return isinstance(self.algorithm, PowerSeries)
+
+    @property
+    def series(self) -> PowerSeries:
+        assert isinstance(self.algorithm, PowerSeries)
+        return self.algorithm
+
+    @property
+    def empty(self) -> bool:
+        return self.total_segments == 0
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether the weights must keep their s within a limit."""
+        return self.is_series and not self.empty
+
+    @cached_property
+    def queries(self) -> int:
+        each = [self.algorithm.queries(cutoff) for cutoff in self.cutoffs]
+        return sum(leaf.calls * each[leaf.level] for leaf in leaves(self.tree))
+
+
+@dataclass(frozen=True)
+class Shape(Composition):
+    """All that fixes a circuit but for H and the weights.
+
+    Level 0 is the segment and level j is the j-th correction. ``segments == (0,)`` is the
+    empty circuit of tau = 0.
+    """
+
+    method: str
+    amplify: str
+    oaa_steps: int
+    segments: tuple[int, ...]
+    cutoffs: tuple[int, ...]
+
+    @property
+    def rounds(self) -> int:
+        return len(self.cutoffs) - 1
+
+    def corrects(self, level: int) -> bool:
+        return level > 0
+
+    @property
+    def heralded(self) -> bool:
+        return self.amplify == "none"
+
+    @property
+    def total_segments(self) -> int:
+        return math.prod(self.segments)
+
+    @cached_property
+    def stages(self) -> tuple[Node, ...]:
+        """The segment, then the circuit as it stands after each round of correction."""
+        stages: list[Node] = [Amplified(Sum(0), self.oaa_steps) if self.is_series else Signal()]
+        for level in range(1, self.rounds + 1):
+            body, repeats = stages[-1], self.segments[level - 1]
+            amplify = self.amplify if level == self.rounds else "all"
+            tail = Amplified(Sum(level)) if amplify == "correction" else Sum(level)
+            chain = Product(body, repeats, tail)
+            stages.append(Amplified(chain) if amplify == "all" else chain)
+        return tuple(stages)
+
+    @cached_property
+    def tree(self) -> Node:
+        corrected = self.rounds and self.total_segments
+        return self.stages[-1] if corrected else Product(self.stages[0], self.segments[0])
+
+    def shares(self, tau: float, weights: Sequence[np.ndarray]) -> Sequence[float]:
+        return [tau / max(self.total_segments, 1)] + [0.0] * self.rounds
+
+    def norms(self, scale: float) -> tuple[float, ...]:
+        norms = [oaa_norm(self.oaa_steps)] + [oaa_norm(1)] * self.rounds
+        if self.heralded:
+            norms[-1] = scale
+        return tuple(norms)

@@ -1,0 +1,211 @@
+"""A drive as one block, so that its evolutions share their operator and their series."""
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+
+import numpy as np
+import pennylane as qml
+from numpy.polynomial import chebyshev
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from pl_qwcorr._base.arrays import Tensor, is_differentiated, to_interface, value_of
+from pl_qwcorr._base.progress import Progress
+from pl_qwcorr.driven.operation import DrivenEvolution, row_data
+from pl_qwcorr.encodings.base import Variables
+from pl_qwcorr.encodings.padded import BoundedEncoding
+from pl_qwcorr.evolutions.evolution import Evolution, EvolutionSettings
+from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms
+from pl_qwcorr.schedules.response import response
+from pl_qwcorr.simulator.autodiff import apply
+from pl_qwcorr.simulator.drive_rows import Run, States
+from pl_qwcorr.simulator.evolving import evolved
+from pl_qwcorr.simulator.expansion import AppliedFunction, chebyshev_series
+from pl_qwcorr.simulator.kernel.choice import FEWEST_QUBITS, can_compile, space_of
+from pl_qwcorr.simulator.kernel.recurrence import Interval
+from pl_qwcorr.simulator.kernel.rows import Rows
+from pl_qwcorr.templates.encoded import Data, Layout
+
+#: So many evolutions repay loading the compiled loops, from ``FEWEST_QUBITS`` wires on.
+_MANY_EVOLUTIONS = 16
+
+#: Beyond these, an evolution repays an operator of its own, with threads, sectors and tight bounds.
+_MOST_AMPLITUDES, _LARGEST_TAU = 2**17, 30
+
+#: SciPy serves a derivative up to so many amplitudes, and words with so many entries in all.
+_MOST_DIFFERENTIATED, _MOST_ENTRIES = 2**12, 2**21
+
+#: Shorter vectors take less time for an evolution, of about so many products, than a sector would.
+_FEWEST_FOR_A_SECTOR, _PRODUCTS = 2**14, 15
+
+
+class _DriveLayout(Layout):
+    """The coefficients are the drive's matrix, and the time is how many of its rows act."""
+
+    @property
+    def dimensions(self) -> tuple[int, ...]:
+        return (1,) * self.weights + (2, 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WholeDriveSettings(EvolutionSettings):
+    each: EvolutionSettings  # those of one row
+
+
+def whole_drive(op: Operator) -> Operator:
+    """A drive, under any controls, adjoint or condition, as one evolution. It has no gates."""
+    wraps = isinstance(op, qml.ops.Adjoint | qml.ops.Controlled | qml.ops.Conditional)
+    if wraps and (base := whole_drive(op.base)) is not op.base:
+        op = copy(op)
+        op.hyperparameters["base"] = base
+    if not isinstance(op, DrivenEvolution):
+        return op
+    each = op.settings.evolution
+    data = Data(each.plan.weights, Variables(op.data[0]), time=op.stops)
+    settings = replace(
+        WholeDriveSettings(**vars(each), each=each),
+        layout=_DriveLayout(*data.layout),
+        controls=op.settings.controls,
+        inverted=op.settings.inverted,
+    )
+    return Evolution.assemble(data.flat, op.wires, settings)
+
+
+@qml.transform
+def keep_drives_whole(tape: QuantumScript) -> tuple[list, Callable]:
+    """It must come just before ``lower_evolutions``, which would take a drive apart."""
+    with qml.QueuingManager.stop_recording():
+        ops = list(map(whole_drive, tape.operations))
+    same = all(new is old for new, old in zip(ops, tape.operations, strict=True))
+    return [tape if same else tape.copy(operations=ops)], lambda results: results[0]
+
+
+def _one_by_one(
+    each: EvolutionSettings, matrix: Tensor, runs: list[range], vectors: Tensor
+) -> Iterator[Tensor]:
+    """The vectors after each of these runs of rows, with their derivatives."""
+    for run in runs:
+        for row in run:
+            vectors = evolved(each, row_data(each.plan, matrix[row]), 1, vectors)[0]
+        yield vectors
+
+
+def _block_series(each: EvolutionSettings, radius: float) -> np.ndarray:
+    """The series of a row's block on [-radius, radius], without its phase."""
+    function = AppliedFunction(
+        each.shape, each.plan.weights, each.encoding.alpha, each.tau, np.ones((1, 1)), None, 1
+    )
+    return chebyshev_series(function, Interval(0.0, radius))[0] / each.scale
+
+
+def _check_bounds(each: EvolutionSettings, matrix: np.ndarray) -> None:
+    each.encoding.with_variables(Variables(np.abs(matrix).max(axis=0, initial=0))).linear()
+
+
+def _terms(each: EvolutionSettings) -> PauliTerms:
+    assert isinstance(each.encoding, BoundedEncoding)
+    return each.encoding.as_pauli_words().terms
+
+
+def _as_one_function(
+    each: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor
+) -> Tensor:
+    """The vectors after each of these rising numbers of rows, with their derivatives."""
+    alpha, check = each.encoding.alpha, partial(_check_bounds, each)
+    rows = Rows(_terms(each), alpha, _block_series(each, alpha), each.inverted)
+
+    def states(part: Tensor, stops: list[int]) -> Tensor:
+        return apply(States(Run(rows, tuple(stops), check)), part, vectors)[0]
+
+    if not each.inverted:
+        return states(matrix, stops.tolist())
+    backwards = [states(matrix[np.arange(stop - 1, -1, -1)], [stop]) for stop in stops.tolist()]
+    return qml.math.concatenate(backwards)
+
+
+def _is_small(each: EvolutionSettings, vectors: Tensor, differentiated: bool) -> bool:
+    """Whether SciPy serves all rows at once."""
+    terms, (count, size) = _terms(each), vectors.shape
+    if each.tau > _LARGEST_TAU or len(terms.words) * size > _MOST_ENTRIES:
+        return False
+    if terms.qubits < FEWEST_QUBITS:
+        return count * size <= _MOST_AMPLITUDES
+    return differentiated and count * size <= _MOST_DIFFERENTIATED
+
+
+def _series(each: EvolutionSettings, radii: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """For each row, the series of its block on [-radius, radius], from that on the widest."""
+    widest = radii.max()
+    wide = _block_series(each, widest)
+    series = chebyshev.chebinterpolate(
+        lambda y: chebyshev.chebval(np.outer(y, radii / widest), wide), len(wide) - 1
+    )
+    series = np.ascontiguousarray((series * np.exp(-1j * angles)).T)
+    return series.conj() if each.inverted else series
+
+
+def _on_one_operator(
+    each: EvolutionSettings, matrix: np.ndarray, runs: list[range], vectors: np.ndarray
+) -> Iterator[np.ndarray]:
+    """As :func:`_one_by_one`, for constants."""
+    from pl_qwcorr.simulator.kernel.varying import VaryingSum
+
+    _check_bounds(each, matrix)
+    space = VaryingSum(_terms(each), matrix[:, :-1])
+    radii = np.maximum(space.radii, 1e-9 * each.encoding.alpha)
+    series = _series(each, radii, matrix[:, -1])
+    counts = series.shape[1] - (np.abs(series[:, ::-1]) > 2.0**-50).argmax(axis=1)
+    packed = space.pack(vectors)
+    with Progress(stage="evolving") as progress:
+        for run in runs:
+            for row in run:
+                space.apply_series(row, radii[row], series[row, : counts[row]], packed)
+                progress(f"at evolution {row + 1:,} of {len(matrix):,}")
+            yield space.unpack(packed)
+
+
+def _stays_in_a_sector(each: EvolutionSettings, matrix: np.ndarray, vectors: np.ndarray) -> bool:
+    """Whether H keeps large vectors in a sector so small that each row gains by building it."""
+    if vectors.shape[1] < _FEWEST_FOR_A_SECTOR or (words := each.encoding.as_pauli_words()) is None:
+        return False
+    typical = words.terms.operator(np.cos(np.arange(len(matrix))) @ matrix[:, :-1])
+    space = space_of(typical, vectors.shape[1], _PRODUCTS, True)
+    return space.around(_PRODUCTS, vectors) is not space
+
+
+def driven(drive: WholeDriveSettings, data: Data, vectors: Tensor) -> Tensor:
+    """The drive's block times each row of ``vectors`` (M, N), of shape (times, M, N)."""
+    each = replace(drive.each, inverted=drive.inverted)
+    matrix: Tensor = data.variables.coefficients
+    stops, places = np.unique(value_of(data.time).astype(int).ravel(), return_inverse=True)
+    # The circuit runs the later evolutions too, for no time.
+    idle = response(each.shape, each.plan.weights, np.zeros(1))[0].real / each.scale
+    factors = idle ** (len(matrix) - stops)
+    differentiated = any(map(is_differentiated, (matrix, vectors)))
+    if _is_small(each, vectors, differentiated):
+        result = _as_one_function(each, matrix, stops, vectors)
+        return (result * to_interface(factors[:, None, None], [result]))[places]
+    shares_operator = (
+        not differentiated
+        and vectors.shape[1] >= 2**FEWEST_QUBITS
+        and vectors.shape[0] * vectors.shape[1] <= _MOST_AMPLITUDES
+        and each.tau <= _LARGEST_TAU
+        and len(matrix) >= _MANY_EVOLUTIONS
+        and can_compile()
+        and not _stays_in_a_sector(each, value_of(matrix), value_of(vectors))
+    )
+
+    def after(runs: list[range]) -> Iterator[Tensor]:
+        if shares_operator:
+            return _on_one_operator(each, value_of(matrix), runs, value_of(vectors))
+        return _one_by_one(each, matrix, runs, vectors)
+
+    if drive.inverted:  # each starts with another row, so there is nothing to share
+        states = chain.from_iterable(after([range(stop)[::-1]]) for stop in stops)
+    else:
+        states = chain(after(list(map(range, [0, *stops], stops))))
+    members = [state * factor for state, factor in zip(states, factors.tolist(), strict=True)]
+    return to_interface(qml.math.stack([members[place] for place in places]), [vectors])

@@ -1,0 +1,104 @@
+"""All rows of a small drive as one differentiable function, at little cost for each row."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pl_qwcorr._base.arrays import Tensor, as_complex
+from pl_qwcorr.simulator.autodiff import ArrayType, NumpyFunction, apply
+from pl_qwcorr.simulator.kernel.rows import Rows
+from pl_qwcorr.simulator.kernel.space import Array
+from pl_qwcorr.simulator.series import refuse_second_order
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The states are wanted after each of ``stops`` rows, which rise. ``check`` sees the rows."""
+
+    rows: Rows
+    stops: tuple[int, ...]
+    check: Callable[[Array], None]
+
+    def at_stops(self, states: Iterator[Array]) -> Array:
+        stops = set(self.stops)
+        return np.array([state.T for number, state in enumerate(states) if number in stops])
+
+    def lefts(self, cotangents: Array) -> dict[int, Array]:
+        return {stop: left.T for stop, left in zip(self.stops, cotangents, strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class States(NumpyFunction):
+    """From the matrix and vectors (M, N) to the states (stops, M, N), or the transpose of that."""
+
+    run: Run
+    transposed: bool = False
+
+    def result_types(self, *shapes: tuple[int, ...]) -> list[ArrayType]:
+        return [(shapes[1][1:] if self.transposed else (len(self.run.stops), *shapes[1]), complex)]
+
+    def __call__(self, *inputs: Array) -> list[Array]:
+        (matrix, vectors), run = inputs, self.run
+        if self.transposed:
+            return [run.rows.pullback(matrix, run.lefts(vectors))[1].T]
+        run.check(matrix)
+        return [run.at_stops(run.rows.states(matrix, vectors.T))]
+
+    def push(self, inputs: Sequence[Tensor], tangents: Sequence[Tensor]) -> Sequence[Tensor]:
+        if tangents[0] is None:
+            return apply(self, inputs[0], tangents[1])
+        if self.transposed:
+            refuse_second_order()
+        return apply(_Tangent(self.run), *inputs, *(x for x in tangents if x is not None))
+
+    def pull(
+        self, inputs: Sequence[Tensor], cotangents: Sequence[Tensor], wanted: Sequence[bool]
+    ) -> Sequence[Tensor]:
+        left = as_complex(cotangents[0])
+        if not wanted[0]:
+            return [None, *apply(States(self.run, not self.transposed), inputs[0], left)]
+        if self.transposed:
+            refuse_second_order()
+        return apply(_Pullback(self.run), *inputs, left)
+
+
+@dataclass(frozen=True, eq=False)
+class _Tangent(NumpyFunction):
+    """From the two inputs, the matrix's tangent and perhaps the vectors', to that of the states."""
+
+    run: Run
+
+    push = refuse_second_order
+
+    def result_types(self, *shapes: tuple[int, ...]) -> list[ArrayType]:
+        return States(self.run).result_types(*shapes)
+
+    def __call__(self, *inputs: Array) -> list[Array]:
+        matrix, vectors, direction, *rest = inputs
+        tangent = rest[0] if rest else np.zeros_like(vectors)
+        return [self.run.at_stops(self.run.rows.tangents(matrix, vectors.T, direction, tangent.T))]
+
+    def pull(
+        self, inputs: Sequence[Tensor], cotangents: Sequence[Tensor], wanted: Sequence[bool]
+    ) -> Sequence[Tensor]:
+        if any(wanted[:2]):
+            refuse_second_order()
+        return [None, None, *apply(_Pullback(self.run), *inputs[:2], cotangents[0])][: len(inputs)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Pullback(NumpyFunction):
+    """From the two inputs and the cotangent of the states to the cotangents of the inputs."""
+
+    run: Run
+
+    push = pull = refuse_second_order
+
+    def result_types(self, *shapes: tuple[int, ...]) -> list[ArrayType]:
+        return [(shapes[0], float), (shapes[1], complex)]
+
+    def __call__(self, *inputs: Array) -> list[Array]:
+        matrix, vectors, cotangents = inputs
+        slopes, left = self.run.rows.pullback(matrix, self.run.lefts(cotangents), vectors.T)
+        return [slopes, left.T]

@@ -1,0 +1,169 @@
+"""An evolution's success block, applied to vectors."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial, reduce
+from operator import add
+
+import numpy as np
+import pennylane as qml
+
+from pl_qwcorr._base.arrays import (
+    Tensor,
+    detached,
+    is_trainable,
+    to_interface,
+    value_of,
+    value_or_none,
+)
+from pl_qwcorr.encodings.base import Encoding, Linear
+from pl_qwcorr.hamiltonian.operators import HermitianOperator
+from pl_qwcorr.planning.derivative_rules import LEAST_TAU
+from pl_qwcorr.schedules.weights import within_limits
+from pl_qwcorr.simulator.commuting import apply_commuting
+from pl_qwcorr.simulator.expansion import AppliedFunction, chebyshev_series, exponential_series
+from pl_qwcorr.simulator.kernel.choice import space_of, wants_compiling
+from pl_qwcorr.simulator.kernel.recurrence import Interval
+from pl_qwcorr.simulator.kernel.space import Space
+from pl_qwcorr.simulator.series import Polynomials, apply_series
+from pl_qwcorr.templates.encoded import Data
+from pl_qwcorr.templates.evolution_base import EvolutionBaseSettings
+
+#: About how many products a series takes beyond those in proportion to tau.
+_LEAST_PRODUCTS = 15
+
+#: From H, and about how many products are to come, to the space that holds the vectors.
+SpaceFactory = Callable[[HermitianOperator, int], Space]
+
+
+@lru_cache(maxsize=4)
+def _constant_operator(encoding: Encoding) -> HermitianOperator:
+    return encoding.operator()
+
+
+@lru_cache(maxsize=2)
+def _constant_space(encoding: Encoding, size: int, products: int, compiled: bool) -> Space:
+    return space_of(_constant_operator(encoding), size, products, compiled)
+
+
+def _scaled(evolution: EvolutionBaseSettings, data: Data, power: int, series: Tensor) -> Tensor:
+    """The rows of ``series`` with the identity term's phase, the scale and any adjoint."""
+    angle = np.float64(evolution.phase) if data.phase is None else data.phase
+    if (zero := data.variables.no_gradient_marker) is not None:  # for a backward pass to reach
+        angle = zero + to_interface(angle, [zero])
+    factors = qml.math.reshape(qml.math.exp(1j * power * angle), (-1, 1)) / evolution.scale**power
+    series = to_interface(series, [factors]) * to_interface(factors, [series])
+    return qml.math.conj(series) if evolution.inverted else series
+
+
+def evolved(
+    evolution: EvolutionBaseSettings,
+    data: Data,
+    power: int,
+    vectors: Tensor,
+    spaces: SpaceFactory | None = None,
+) -> Tensor:
+    """The block to a ``power`` times each row of ``vectors`` (M, N), of shape (times, M, N).
+
+    With ``spaces``, all but the commuting part reaches the vectors through such a space alone.
+    """
+    if evolution.shape.empty and data.time_offset is None and not (evolution.formula or spaces):
+        factors = _scaled(evolution, data, power, np.ones((1, 1)))
+        result = to_interface(factors, [vectors])[:, :, None] * vectors
+    else:
+        parts = series_of(evolution, data, power, vectors, spaces)
+        result = reduce(
+            add, (apply_series(H, terms, vectors, values) for H, terms, values in parts)
+        )
+    if evolution.commuting is None:
+        return result
+    assert data.time is not None
+    turns = -power if evolution.inverted else power
+    return apply_commuting(evolution.commuting, turns * data.time, result)
+
+
+def series_of(
+    evolution: EvolutionBaseSettings,
+    data: Data,
+    power: int,
+    vectors: Tensor,
+    spaces: SpaceFactory | None = None,
+) -> list[tuple[Polynomials, Tensor, Tensor | None]]:
+    """All of the block but the commuting part, as a sum of series for :func:`apply_series`.
+
+    There is just one, unless a product formula carries the derivative.
+    """
+    shape, encoding = evolution.shape, evolution.encoding
+    scaled, time_fraction = partial(_scaled, evolution, data, power), data.variables.time_fraction
+    linear = encoding.with_variables(data.variables).linear()
+    products = _LEAST_PRODUCTS + int(power * abs(evolution.tau))
+    polynomials = _polynomials(encoding, linear, products, data, vectors, spaces)
+    weights = within_limits(shape, data.weights, evolution.scale)
+    time_fraction = (
+        np.ones((1, 1)) if time_fraction is None else qml.math.reshape(time_fraction, (-1, 1))
+    )
+    function = AppliedFunction(
+        shape, weights, encoding.alpha, evolution.tau, time_fraction, data.time_offset, power
+    )
+    series = chebyshev_series(function, polynomials.interval)
+    if linear is None or evolution.formula is None:
+        return [(polynomials, scaled(series), linear and linear.values)]
+
+    # Near 0, the exact evolution has the derivative in H, and the rest of the block has none. Its
+    # interval is wide enough for that derivative to stand out from rounding.
+    times, longest = power * detached(data.time), power * evolution.longest_time
+    narrow = polynomials.interval if encoding.alpha else Interval(0.0, 0.0)
+    radius = max(narrow.radius, LEAST_TAU / max(longest, 1e-150))
+    wide = replace(polynomials, interval=narrow._replace(radius=radius), latest=[])
+    exact = scaled(exponential_series(times, longest, wide.interval))
+    rest = scaled(_difference(series, exponential_series(times, longest, narrow)))
+    return [(wide, exact, linear.coefficients), (polynomials, rest, detached(linear.coefficients))]
+
+
+def _difference(first: Tensor, second: Tensor) -> Tensor:
+    """Of two series with any numbers of terms."""
+    length = max(first.shape[1], second.shape[1])
+    padded = [
+        qml.math.concatenate(
+            [x, to_interface(np.zeros((len(x), length - x.shape[1]), complex), [x])], 1
+        )
+        for x in (to_interface(first, [second]), to_interface(second, [first]))
+    ]
+    return padded[0] - padded[1]
+
+
+def _polynomials(
+    encoding: Encoding,
+    linear: Linear | None,
+    products: int,
+    data: Data,
+    vectors: Tensor,
+    spaces: SpaceFactory | None,
+) -> Polynomials:
+    """H, in the space that suits so many products with these vectors."""
+    size, terms, space_for = vectors.shape[1], None, None
+    space: Space | None
+    if linear is None and spaces is not None:
+        space = spaces(_constant_operator(encoding), products)
+    elif linear is None:
+        compiled = wants_compiling(_constant_operator(encoding), products * len(vectors))
+        space = _constant_space(encoding, size, 2 ** products.bit_length(), compiled)
+    else:
+        terms, values = linear.terms, value_or_none(linear.coefficients)
+        example = terms.operator(np.ones(linear.coefficients.shape) if values is None else values)
+        compiled = wants_compiling(example, products * len(vectors))
+
+        def space_for(weights: np.ndarray) -> Space:
+            H = linear.terms.operator(weights)
+            return spaces(H, products) if spaces else space_of(H, size, products, compiled)
+
+        space = None if values is None else space_for(values)
+    # A derivative may lead out of the vectors' sector, and so out of its narrower interval.
+    if space is not None and not any(map(is_trainable, (*data.flat, vectors))):
+        space = space.around(products, value_of(vectors))
+    # A space's bounds may be wider than alpha, beyond which the response is not defined.
+    low, high = (-np.inf, np.inf) if space is None else space.bounds
+    bounds = max(low, -encoding.alpha), min(high, encoding.alpha)
+    trainable = linear is not None and is_trainable(linear.coefficients)
+    interval = Interval.around(bounds, encoding.alpha)
+    return Polynomials(interval, space, terms if trainable else None, space_for)

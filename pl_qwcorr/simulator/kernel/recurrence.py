@@ -1,0 +1,201 @@
+"""Chebyshev polynomials of H, applied to vectors in constant memory.
+
+Vectors are the rows of an array (M, N). Each of R series is a row of ``coefficients`` (R, K), and
+all share one recurrence. ``series``, ``moments`` and ``gathered`` are the three ways to leave one
+argument out of sum_{r, k} coefficients[r, k] left[r]^T T_k(A) vectors, with no conjugation.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pl_qwcorr._base.progress import Progress
+from pl_qwcorr.hamiltonian.operators import Terms
+from pl_qwcorr.simulator.kernel.space import Array, Space, aligned_zeros
+
+#: The last terms are kept in a ring, and used together. It holds from 2 to 16, within these bytes
+#: or the size of the result.
+_DEEPEST, _RING_BYTES = 16, 2**23
+
+#: The most bytes in a chunk of several results.
+LARGEST_CHUNK = 2**29
+
+
+def chunks(count: int, size: int, usual: int = 2**27) -> list[slice]:
+    """Parts of ``count`` results of ``size`` bytes: the ``usual`` bytes, or up to 16 that fit.
+
+    Beyond 16 a recurrence costs less than adding it to each result, so little sharing is lost.
+    """
+    length = max(usual // size, min(16, LARGEST_CHUNK // size), 1)
+    return [slice(start, start + length) for start in range(0, count, length)]
+
+
+class Interval(NamedTuple):
+    centre: float
+    radius: float
+
+    @classmethod
+    def around(cls, bounds: tuple[float, float], alpha: float) -> "Interval":
+        """Products are in proportion to the width, which is often far below 2 alpha."""
+        low, high = bounds
+        if high - low <= 1e-3 * alpha:
+            low, high = -(alpha or 1), alpha or 1
+        return cls((high + low) / 2, max((high - low) / 2, 1e-300))
+
+
+def _ring(example: Array, results: int, vectors: Array) -> Array:
+    room = max(_RING_BYTES, results * vectors.nbytes)
+    depth = min(max(room // max(example.nbytes, 1), 2), _DEEPEST)
+    return aligned_zeros((depth, *example.shape), example.dtype)
+
+
+class Recurrence:
+    """T_k(A) for A = (H - centre) / radius, whose spectrum lies in [-1, 1]."""
+
+    def __init__(self, space: Space, interval: Interval):
+        self.space, self.interval = space, interval
+
+    def _step(
+        self, space: Space, ring: Array, slot: int, factor: float = 2, keep: float = 1
+    ) -> None:
+        """ring[slot] = factor A ring[slot - 1] - keep ring[slot - 2]."""
+        scale, centre = factor / self.interval.radius, self.interval.centre
+        space.step(ring[slot], ring[slot - 1], ring[slot - 2], scale, centre, float(keep))
+
+    def _started(self, space: Space, vectors: Array, results: int, narrow: bool = True) -> Array:
+        start = space.pack(vectors, narrow)
+        ring = _ring(start, results, vectors)
+        ring[0] = start
+        return ring
+
+    def _terms(self, space: Space, ring: Array, count: int) -> Iterator[tuple[slice, Array]]:
+        """From ring[0], the first ``count`` terms: a slice of orders and their rows at a time."""
+        with Progress(stage="evolving") as progress:
+            for order in range(count):
+                slot = order % len(ring)
+                if order:
+                    self._step(space, ring, slot, min(order, 2), order > 1)
+                if slot == len(ring) - 1 or order == count - 1:
+                    progress(f"{order + 1:,} of {count:,} products")
+                    yield slice(order - slot, order + 1), ring[: slot + 1]
+
+    def series(self, coefficients: Array, vectors: Array, ends: list | None = None) -> Array:
+        """sum_k coefficients[r, k] T_k(A) vectors, of shape (R, M, N).
+
+        A list of ``ends`` may get the last two terms, which spare :meth:`pullback` a recurrence.
+        """
+        results, count = coefficients.shape
+        if len(vectors) > vectors.shape[1]:  # the matrix itself is less work
+            return vectors @ self.series(coefficients, np.eye(vectors.shape[1], dtype=complex))
+        if len(vectors) > 1 and not (used := vectors.any(axis=1)).all() and used.any():
+            result = np.zeros((results, *vectors.shape), complex)
+            result[:, used] = self.series(coefficients, vectors[used])
+            return result
+        space = self.space.around(count, vectors)
+        return space.unpack(self._packed_series(space, coefficients, vectors, ends))
+
+    def _packed_series(
+        self, space: Space, coefficients: Array, vectors: Array, ends: list | None = None
+    ) -> Array:
+        results, count = coefficients.shape
+        totals = space.zeros(results, len(vectors))
+        if space.suits_lanczos and ends is None:
+            from pl_qwcorr.simulator.kernel.lanczos import shortened
+
+            if found := shortened(space, *self.interval, coefficients, vectors):
+                space.combine(totals, *found)
+                return totals
+        ring = self._started(space, vectors, results)
+        for orders, rows in self._terms(space, ring, count):
+            space.combine(totals, coefficients[:, orders], rows)
+        if ends is not None:
+            ends[:] = [space.unpack(ring[(count - back) % len(ring)]).copy() for back in (2, 1)]
+        return totals
+
+    def word_values(self, coefficients: Array, vectors: Array, words: Any) -> Array:
+        """The (R, W) values of ``MeasuredWords`` in the results of :meth:`series`.
+
+        Those stay packed, and only some are held at a time.
+        """
+        space = self.space.around(coefficients.shape[1], vectors)
+        return np.vstack(
+            [
+                space.word_values(words, self._packed_series(space, coefficients[part], vectors))
+                for part in chunks(len(coefficients), space.zeros(len(vectors)).nbytes)
+            ]
+        )
+
+    def moments(self, left: Array, vectors: Array, count: int) -> Array:
+        """left[r]^T T_k(A) vectors for each k < count, of shape (R, K)."""
+        space = self.space.around(count, vectors)
+        ring, left = self._started(space, vectors, len(left)), space.pack(left)
+        return np.hstack([space.dots(left, rows) for _, rows in self._terms(space, ring, count)])
+
+    def _clenshaw(
+        self, space: Space, ring: Array, coefficients: Array, left: Array
+    ) -> Iterator[int]:
+        """Fill a ring of zeros in turn, and give each slot.
+
+        With y_k = sum_r coefficients[r, k] left[r], the slots get the conjugates of
+        b_k = y_k + 2 A^T b_{k+1} - b_{k+2} down to k = 1, and last that of sum_k T_k(A^T) y_k.
+        Conjugates, since A^T is the conjugate of A.
+        """
+        sources, weights = space.pack(left.conj()), coefficients.conj().T
+        with Progress(stage="differentiating") as progress:
+            for done, order in enumerate(reversed(range(len(weights)))):
+                slot = done % len(ring)
+                self._step(space, ring, slot, 2 if order else 1)
+                space.combine(ring[slot : slot + 1], weights[order : order + 1], sources)
+                progress(f"{done + 1:,} of {len(weights):,} products")
+                yield slot
+
+    def gathered(self, coefficients: Array, left: Array) -> Array:
+        """sum_{r, k} coefficients[r, k] T_k(A^T) left[r], of shape (M, N)."""
+        space = self.space.around(coefficients.shape[1], left)
+        ring = space.zeros(2, left.shape[1])
+        *_, slot = self._clenshaw(space, ring, coefficients, left)
+        return space.unpack(ring[slot]).conj()
+
+    def tangent(self, coefficients: Array, vectors: Array, direction: Space) -> Array:
+        """The derivative of :meth:`series` as H moves along ``direction``, packed alike."""
+        space, (results, count) = self.space, coefficients.shape
+        terms, totals = self._started(space, vectors, 0, False), space.zeros(results, len(vectors))
+        slopes = space.zeros(2, len(vectors))
+        for orders, rows in self._terms(space, terms, count - 1):
+            for order, term in enumerate(rows, orders.start + 1):
+                slope = slopes[order % 2]
+                self._step(space, slopes, order % 2)
+                direction.step(slope, term, slope, min(order, 2) / self.interval.radius, 0.0, -1.0)
+                space.combine(totals, coefficients[:, order : order + 1], slope[None])
+        return space.unpack(totals)
+
+    def pullback(
+        self, coefficients: Array, vectors: Array, left: Array, terms: Terms, ends: Sequence = ()
+    ) -> tuple[Array, Array, Array]:
+        """From the cotangent ``left`` of :meth:`series`: those of the coefficients, of the weights
+        of H's ``terms``, and of the vectors. The recurrence runs backwards beside Clenshaw's."""
+        count = coefficients.shape[1]
+        space = self.space.around(3 * count, vectors, left)
+        forward, packed = self._started(space, vectors, len(left), False), space.pack(left)
+        depth = len(forward)
+        if not ends:
+            for _ in self._terms(space, forward, count):
+                pass
+        # Slot i is to hold T_{k-1} when Clenshaw's holds b_k, so T_{K-2} comes first.
+        last_two = [space.pack(end) for end in ends] or forward[np.arange(count - 2, count) % depth]
+        forward[0], forward[-1] = last_two
+        adjoint = aligned_zeros(forward.shape, forward.dtype)
+        clenshaw = self._clenshaw(space, adjoint, coefficients, left)
+        moments = [space.dots(packed, forward[-1:])]  # from the highest order down
+        slopes = space.overlaps(terms, adjoint[:1], forward[:1])  # zeros
+        for order, slot in zip(range(count - 1, 0, -1), clenshaw, strict=False):
+            if order < count - 1:
+                self._step(space, forward, slot)
+            if order == 1 or slot == depth - 1:
+                moments.append(space.dots(packed, forward[: slot + 1]))
+                forward[slot] /= 2 if order == 1 else 1
+                slopes += 2 * space.overlaps(terms, adjoint[: slot + 1], forward[: slot + 1])
+        (slot,) = clenshaw
+        gathered = space.unpack(adjoint[slot]).conj()
+        return np.hstack(moments)[:, ::-1], slopes / self.interval.radius, gathered

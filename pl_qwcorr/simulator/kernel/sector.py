@@ -1,0 +1,179 @@
+"""The basis states that H connects to those of a vector, and H as a sparse matrix on them.
+
+No symmetry is named: the states are found by a search. Terms of a molecule cancel only to rounding,
+so an entry counts as 0 below ``_ROUNDING`` times the larger of its own terms' sizes and the mean of
+those over all groups. What is dropped from a row is then at most 2^-50 of the sum of all |c|, which
+moves a state by at most 9e-16 tau.
+"""
+
+from copy import copy
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pl_qwcorr._base.memory import free_memory
+from pl_qwcorr.simulator.kernel import loops
+from pl_qwcorr.simulator.kernel.clusters import tightened
+from pl_qwcorr.simulator.kernel.space import Array
+from pl_qwcorr.simulator.kernel.split_complex import PauliWords, SplitComplexSpace
+from pl_qwcorr.simulator.kernel.threads import run_in_threads
+from pl_qwcorr.simulator.kernel.words import TILE, Groups
+
+if TYPE_CHECKING:
+    from pl_qwcorr.simulator.kernel.measuring import MeasuredWords
+
+_ROUNDING = 2.0**-51
+
+#: Nanoseconds: to find and write one row, for each term and each group; to multiply by an entry.
+_TERM, _GROUP, _ENTRY = 1.5, 3.0, 0.8
+
+#: The share of the free memory that the matrix may take, and the bytes of one entry.
+_SHARE, _ENTRY_BYTES = 0.4, 12
+
+#: Lanczos's method repays its own work from so many entries in a row, and in all.
+_LANCZOS_ROW, _LANCZOS_ENTRIES = 12, 2e5
+
+#: The sector's tables hold 32-bit numbers.
+_MOST_STATES = 2**31
+
+
+class Sector(SplitComplexSpace):
+    """It never changes once it is made, so threads may share it."""
+
+    def __init__(
+        self,
+        words: PauliWords,
+        own: Array,
+        marks: Array,
+        negligible: Array,
+        products: float,
+        seeds: Array,
+    ):
+        self.words, self._products, self._seeds = words, products, seeds
+        self._own = own
+        self.width = -(-len(self._own) // TILE) * TILE
+        # Each row's state, or -1 for a row of padding; and each state's row, or -1.
+        states = np.full((words.planes, self.width), -1)
+        states[:, : len(self._own)] = self._own + words.size * np.arange(words.planes)[:, None]
+        self._states, used = states.ravel(), np.flatnonzero(states.ravel() >= 0)
+        starts = np.zeros(len(self._states) + 1, np.int64)
+        starts[used + 1] = marks[self._states[used]] - 1
+        starts = np.cumsum(starts)
+        self._places = marks
+        self._places[:] = -1
+        self._places[self._states[used]] = used
+        self._matrix = starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1])
+        arguments = self._states, self._places, words.groups, negligible, self._matrix
+        cost = len(self._states) * len(words.groups.signs) * _TERM
+        self._discs = run_in_threads(loops.fill_rows, len(self._states), cost, *arguments)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        lows, highs = zip(*self._discs, strict=True)
+        run = self._products * len(self._matrix[1]) * _ENTRY
+        return tightened(self.words.operator, (min(lows), max(highs)), run)
+
+    def is_sector_of(self, seeds: Array) -> bool:
+        """Whether a search from these basis states would find exactly this sector."""
+        if len(self._seeds) == 1:  # then each of its states reaches all the others
+            return bool((self._places[seeds] >= 0).all())
+        return np.array_equal(seeds, self._seeds)
+
+    def for_products(self, products: float) -> "Sector":
+        """The same sector, whose bounds are worth so many products."""
+        if products == self._products:
+            return self
+        twin = copy(self)
+        twin._products = products
+        vars(twin).pop("bounds", None)
+        return twin
+
+    @property
+    def suits_lanczos(self) -> bool:
+        entries = len(self._matrix[1])
+        return entries > _LANCZOS_ROW * len(self._states) and entries > _LANCZOS_ENTRIES
+
+    def word_values(self, words: "MeasuredWords", packed: Array) -> Array:
+        return words.on_states(self._own, self._places[: self.words.size], packed)
+
+    def __len__(self) -> int:
+        return self.words.planes * len(self._own)
+
+    def pack(self, vectors: Array, narrow: bool = False) -> Array:
+        return self._planes(vectors[..., self._own], narrow)
+
+    def unpack(self, packed: Array) -> Array:
+        vectors, count = np.zeros((*packed.shape[:-2], self.words.size), complex), len(self._own)
+        rows, planes = (
+            vectors.reshape((-1, self.words.size)),
+            packed.reshape((-1, *packed.shape[-2:])),
+        )
+        run_in_threads(loops.scatter, count, vectors.size, rows, self._own, planes)
+        return vectors
+
+    def step(
+        self, out: Array, current: Array, previous: Array, scale: float, centre: float, keep: float
+    ) -> None:
+        rows = [self._rows(packed) for packed in (out, current, previous)]
+        cost = len(rows[0]) * len(self._matrix[1]) * _ENTRY
+        run_in_threads(
+            loops.sector_step, len(self._states), cost, *rows, scale, centre, keep, self._matrix
+        )
+
+    def _overlaps(self, left: Array, right: Array) -> list[Array]:
+        arguments = left.T.copy(), right.T.copy(), self._states, self._places, self.words.groups
+        cost = len(left) * len(self._matrix[1]) * _ENTRY
+        return run_in_threads(loops.sector_overlaps, len(self._states), cost, *arguments)
+
+
+def _surely_reached(groups: Groups) -> int:
+    """A group whose largest term outweighs the rest has no zero. All sums of such flips connect."""
+    sizes, starts = np.abs(groups.values), groups.starts[:-1]
+    solid = np.maximum.reduceat(sizes, starts) > 0.5001 * np.add.reduceat(sizes, starts)
+    basis: list[int] = []
+    for flips in groups.flips[solid].tolist():
+        for element in basis:
+            flips = min(flips, flips ^ element)
+        if flips:
+            basis.append(flips)
+    return 2 ** len(basis)
+
+
+def find_sector(
+    words: PauliWords, support: Array, products: float, saving: float, known: Sector | None
+) -> Sector | None:
+    """The sector of ``support``, unless it would cost more than ``saving`` nanoseconds.
+
+    A ``known`` sector spares the search if it is the one that the search would find.
+    """
+    groups, size = words.groups, words.planes * words.size
+    each = _TERM * len(groups.signs) + (_GROUP + products * _ENTRY / 2) * len(groups.flips)
+    most = int(min(words.planes * saving / each, size / 4))
+    count = words.planes * int(np.count_nonzero(support))
+    if not 0 < count <= most or _surely_reached(groups) > most or size >= _MOST_STATES:
+        return None
+    seeds = np.flatnonzero(support)
+    if known is not None and known.is_sector_of(seeds):
+        return known.for_products(products) if len(known) <= most else None
+    sizes = np.add.reduceat(np.abs(groups.values), groups.starts[:-1])
+    negligible = _ROUNDING * np.maximum(sizes, sizes.mean())
+    negligible[groups.flips == 0] = -1.0  # every row keeps its diagonal, so none is searched
+    marks, frontier = np.zeros(size, np.int32), np.flatnonzero(np.tile(support, words.planes))
+    marks[frontier] = 1
+    room = _SHARE * free_memory() / _ENTRY_BYTES if most * len(groups.flips) > 2**20 else np.inf
+    reached = []
+    while len(frontier):
+        reached.append(frontier)
+        cost = len(frontier) * len(groups.signs) * _TERM
+        found = run_in_threads(
+            loops.search, len(frontier), cost, frontier, marks, groups, negligible
+        )
+        room -= marks[frontier].sum() - len(frontier)
+        frontier = np.sort(np.concatenate(found))
+        frontier = frontier[np.diff(frontier, prepend=-1) > 0]
+        count += len(frontier)
+        if count > most or room < 0:
+            return None
+    own = np.sort(np.concatenate(reached))[: count // words.planes]
+    return Sector(words, own, marks, negligible, products, seeds)

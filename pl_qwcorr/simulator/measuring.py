@@ -1,0 +1,188 @@
+"""The table that says how qwcorr.qubit takes each measurement of a circuit without shots.
+
+Each entry of ``WAYS`` looks at the measurements that are left, and takes those that it is quick at.
+A new fast measurement is one more entry. What no entry takes is left to default.qubit.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
+
+from pl_qwcorr._base.arrays import Tensor, is_differentiated
+from pl_qwcorr.gates.template import Template
+from pl_qwcorr.simulator import entanglement
+from pl_qwcorr.simulator.block import SuccessBlock
+from pl_qwcorr.simulator.diagonals import TabulatedExpectations
+from pl_qwcorr.simulator.drive import WholeDriveSettings
+from pl_qwcorr.simulator.kernel.choice import FEWEST_QUBITS, wants_compiling
+from pl_qwcorr.simulator.moments import Moment, as_moment
+from pl_qwcorr.simulator.observables import MOST_GROWTH, expanded_length, length
+from pl_qwcorr.simulator.pauli_expectations import WordExpectations
+
+#: Measuring one Pauli word on default.qubit costs about this many matrix-vector products with it.
+#: That decides when compiling pays.
+_PRODUCTS_PER_WORD = 3
+
+#: The most numbers in the table of diagonals, times the size of the batch. It takes some 10 ms.
+_LARGEST_TABLE = 2**19
+
+#: Measurements, by their position in the circuit's.
+Measurements = dict[int, Any]
+
+
+class Group(NamedTuple):
+    """One measurement, and how to read off its result each of those that it stands for."""
+
+    measurement: Any
+    readers: dict[int, Callable[[Tensor], Tensor]]
+
+
+def _alone(position: int, measurement: Any) -> Group:
+    return Group(measurement, {position: lambda result: result})
+
+
+def _read_moment(column: int, is_variance: bool, values: Tensor) -> Tensor:
+    def entry(number: int) -> Tensor:
+        return values[number] if values.ndim == 1 else values[:, number]
+
+    return entry(column + 1) - entry(column) ** 2 if is_variance else entry(column)
+
+
+def _together(moments: dict[int, Moment], expectations: Callable) -> Group:
+    """One measurement of the ``expectations`` of all observables, and of the squares needed."""
+    observables: list = []
+    readers: dict[int, Callable] = {}
+    for position, moment in moments.items():
+        readers[position] = partial(_read_moment, len(observables), moment.is_variance)
+        observables += moment.powers
+    return Group(expectations(observables), readers)
+
+
+def _short_when_expanded(left: Measurements, in_words: bool) -> tuple[dict[int, Moment], float]:
+    """The constant moments that multiplying out does not make much longer, and all their terms."""
+    moments, total = {}, 0.0
+    for position, m in left.items():
+        if not isinstance(m, Moment) or any(map(is_differentiated, m.data)):
+            continue
+        terms = [expanded_length(tree, in_words) for tree in m.powers]
+        if terms[-1] <= MOST_GROWTH or terms[-1] <= MOST_GROWTH * length(m.tree):
+            moments[position], total = m, total + sum(terms)
+    return moments, total
+
+
+def _block_to_fuse(tape: QuantumScript, moments: dict[int, Moment]) -> SuccessBlock | None:
+    """The last operation, if it is one series of H and nothing else needs its states."""
+    *earlier, last = tape.operations
+    if not isinstance(last, SuccessBlock) or any(op.batch_size for op in earlier):
+        return None
+    evolution, wires = last.settings.evolution, set(last.wires)
+    if isinstance(evolution, WholeDriveSettings):  # which is many series, one after another
+        return None
+    plain = evolution.commuting is None and evolution.formula is None
+    on_the_system = len(wires) == len(evolution.encoding.wires) >= FEWEST_QUBITS
+    inside = [m for m in moments.values() if wires.issuperset(m.wires)]
+    return last if plain and on_the_system and len(inside) == len(tape.measurements) else None
+
+
+def by_compiled_words(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
+    """Pauli sums in a large state that an evolution has made."""
+    large = len(tape.wires) >= FEWEST_QUBITS
+    if not large or not any(isinstance(op, Template) for op in tape.operations):
+        return
+    if not (moments := _short_when_expanded(left, in_words=True)[0]):
+        return
+    block = _block_to_fuse(tape, moments)
+    wires = tape.wires if block is None else block.wires
+    group = _together(moments, partial(WordExpectations, wires=wires, block=block))
+    terms = group.measurement.terms
+    products = _PRODUCTS_PER_WORD * (tape.batch_size or 1)
+    if wants_compiling(terms.operator(np.ones(len(terms.words))), products):
+        yield group
+
+
+def by_a_table_of_diagonals(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
+    """Several constant observables, or the terms of one, in a small state."""
+    moments, terms = _short_when_expanded(left, in_words=False)
+    size = max(2 ** len(tape.wires) * (tape.batch_size or 1), len(moments))
+    if terms > 1 and terms * size <= _LARGEST_TABLE:
+        wires = Wires.all_wires([m.wires for m in moments.values()])
+        yield _together(moments, partial(TabulatedExpectations, wires=wires))
+
+
+def by_applying_the_observable(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
+    """Variances of sums, products with a sum inside, and sparse matrices."""
+    for position, m in left.items():
+        if isinstance(m, Moment) and not m.suits_default_qubit():
+            yield _alone(position, m)
+
+
+def by_the_reduced_state(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
+    """Entropy, purity and mutual information."""
+    for position, m in left.items():
+        if type(m) in entanglement.KINDS:
+            yield _alone(position, entanglement.Entanglement(m))
+
+
+def by_default_qubit(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
+    for position, m in left.items():
+        yield _alone(position, m.as_ordinary() if isinstance(m, Moment) else m)
+
+
+WAYS = (
+    by_compiled_words,
+    by_a_table_of_diagonals,
+    by_applying_the_observable,
+    by_the_reduced_state,
+    by_default_qubit,
+)
+
+
+def _read(measurement: Any) -> Any:
+    if isinstance(measurement, Moment) and measurement.labels != measurement.wires:
+        measurement = measurement.as_ordinary()  # wires from qml.allocate have been given labels
+    return as_moment(measurement, measurement.obs, measurement.wires)
+
+
+def has_one_exact_state(tape: QuantumScript) -> bool:
+    """Without shots, and without the branches that a mid-circuit measurement makes."""
+    return not tape.shots and not any(isinstance(op, qml.ops.MidMeasure) for op in tape.operations)
+
+
+def fused_block(tape: QuantumScript) -> SuccessBlock | None:
+    """The evolution that has moved from the end of the circuit into its measurement."""
+    return getattr(tape.measurements[0], "block", None) if tape.measurements else None
+
+
+@qml.transform
+def choose_measurements(tape: QuantumScript, ways: Sequence[Callable]) -> tuple[list, Callable]:
+    """Replace each measurement as the first of ``ways`` that takes it says."""
+    groups: list[Group] = []
+    with qml.QueuingManager.stop_recording():
+        exact = has_one_exact_state(tape)
+        left = dict(enumerate(map(_read, tape.measurements) if exact else tape.measurements))
+        for way in ways if exact else [by_default_qubit]:
+            groups += way(tape, left)
+            taken = {position for group in groups for position in group.readers}
+            left = {position: m for position, m in left.items() if position not in taken}
+        groups.sort(key=lambda group: min(group.readers))  # the wires keep their order of first use
+        new = tape.copy(measurements=[group.measurement for group in groups])
+        if (block := fused_block(new)) is not None:
+            # The state that the circuit starts from must keep the block's wires, for snapshots.
+            new = new.copy(operations=[*tape.operations[:-1], qml.Identity(block.wires)])
+
+    def read(results: Any) -> Any:
+        pairs = zip(groups, [results] if len(groups) == 1 else results, strict=True)
+        values = {i: reader(own) for group, own in pairs for i, reader in group.readers.items()}
+        return values[0] if len(values) == 1 else tuple(values[i] for i in range(len(values)))
+
+    unchanged = all(old is g.measurement for old, g in zip(tape.measurements, groups, strict=False))
+    if unchanged:
+        return [tape], lambda results: results[0]
+    if tape.shots.has_partitioned_shots:
+        return [new], lambda results: tuple(map(read, results[0]))
+    return [new], lambda results: read(results[0])

@@ -1,0 +1,101 @@
+"""Refusing at once what cannot fit in this machine's memory."""
+
+import warnings
+from collections.abc import Callable
+from itertools import dropwhile
+from typing import NamedTuple
+
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+from pennylane.tape import QuantumScript
+
+from pl_qwcorr._base.arrays import Tensor, is_differentiated, is_traced, value_or_none
+from pl_qwcorr._base.memory import in_units, machine_memory
+from pl_qwcorr.simulator.block import SuccessBlock
+from pl_qwcorr.simulator.drive import WholeDriveSettings
+from pl_qwcorr.simulator.measuring import fused_block
+from pl_qwcorr.templates.heralding import found_in
+
+
+class _Vectors(NamedTuple):
+    """State vectors that a run holds, each as the least and the most.
+
+    They were measured on 18 wires, and those with a gradient under autograd.
+    """
+
+    first: tuple[int, int]  # for one evolution
+    member: tuple[int, int]  # for each further member of a batch
+    evolution: tuple[int, int]  # that each further evolution keeps for the backward pass
+
+
+_VALUE = _Vectors((4, 6), (2, 2), (0, 0))
+_GRADIENT = _Vectors((8, 12), (7, 10), (2, 4))
+_GRADIENT_IN_H = _Vectors((12, 20), (7, 10), (2, 7))
+
+#: At most so many more are held by a drive, and kept by each gate for the backward pass.
+_DRIVE, _GATE = 2, 2
+
+
+class TooLargeError(DeviceError, ValueError):
+    pass
+
+
+def state_vectors(
+    tape: QuantumScript, held: int, is_live: Callable[[Tensor], bool]
+) -> tuple[int, int]:
+    """The least and the most, with ``held`` members of a batch and a derivative in what is live."""
+    # The backward pass needs nothing from before the first live parameter.
+    recorded = list(dropwhile(lambda op: not any(map(is_live, op.data)), tape.operations))
+    blocks = list(found_in(recorded, SuccessBlock))
+    counts = _GRADIENT if recorded else _VALUE
+    if any(is_live(_coefficients(op)) for op in blocks):
+        counts = _GRADIENT_IN_H
+    further = max(len(blocks) - 1, 0)
+    least, most = (
+        first + member * (held - 1) + evolution * further
+        for first, member, evolution in zip(*counts, strict=True)
+    )
+    # Any of the other operations may come after the batch has begun.
+    most += (held - 1) * counts.evolution[1] * further
+    most += held * _GATE * (len(recorded) - len(blocks))
+    most += counts.evolution[1] * sum(len(_coefficients(op)) - 1 for op in blocks if _is_drive(op))
+    return least, most + _DRIVE * any(map(_is_drive, found_in(tape.operations, SuccessBlock)))
+
+
+def _coefficients(op: SuccessBlock) -> Tensor:
+    """Those of H, if they are parameters. A drive has a row for each of its evolutions."""
+    return op.settings.evolution.layout.read(op.data).variables.coefficients
+
+
+def _is_drive(op: SuccessBlock) -> bool:
+    return isinstance(op.settings.evolution, WholeDriveSettings)
+
+
+def is_surely_differentiated(value: Tensor) -> bool:
+    """PyTorch may never go backwards, and ``jax.jit`` traces constants too."""
+    return is_traced(value) and value_or_none(value) is not None
+
+
+@qml.transform
+def require_memory(tape: QuantumScript) -> tuple[list, Callable]:
+    """``tape`` has no work wires left, and its measurements name the device's wires."""
+    wires = len(tape.wires)
+    batch, vector = tape.batch_size or 1, 16 * 2**wires
+    fused = fused_block(tape)  # which holds one state, however many times it has
+    whole = tape if fused is None else tape.copy(operations=[*tape.operations, fused])
+    if vector * batch > 2**22 and any(found_in(whole.operations, SuccessBlock)):
+        available = machine_memory()
+        least = vector * state_vectors(whole, batch, is_surely_differentiated)[0]
+        most = vector * state_vectors(whole, batch, is_differentiated)[1]
+        states = f"{batch:,} states on {wires} wires" if batch > 1 else f"{wires} wires"
+        rest = (
+            f"of memory on qwcorr.qubit, and this machine has {in_units(available)}. Use fewer "
+            "wires or a smaller batch; plan.resources() counts the circuit at any size"
+        )
+        if least > available:
+            raise TooLargeError(f"{states} need at least {in_units(least)} {rest}")
+        if most > available:
+            live = any(is_differentiated(value) for op in whole.operations for value in op.data)
+            run = "A gradient" if live else "A run"
+            warnings.warn(f"{run} on {states} may need {in_units(most)} {rest}", stacklevel=2)
+    return [tape], lambda results: results[0]

@@ -1,0 +1,116 @@
+"""A Pauli sum on a state that is split over the ranks.
+
+A word is a sign that depends on the rank, times a word on the other wires, applied to the slice of
+rank ^ flips. So a product takes one exchange for each distinct flip of the split wires.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pl_qwcorr._base.arrays import Tensor, is_differentiated, value_of
+from pl_qwcorr.hamiltonian.operators import Terms
+from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms, signs_of
+from pl_qwcorr.simulator.kernel.clusters import tightened
+from pl_qwcorr.simulator.kernel.matrix_free import MatrixFreeSpace
+from pl_qwcorr.simulator.kernel.recurrence import Interval
+from pl_qwcorr.simulator.kernel.space import Array, Space, aligned_zeros
+from pl_qwcorr.simulator.mpi.ranks import world
+from pl_qwcorr.simulator.series import Polynomials, apply_series
+
+
+class _LocalTerms(PauliTerms):
+    """Words whose letters at negative positions, the split wires, leave only their factors of i."""
+
+    @cached_property
+    def masks(self) -> tuple[Array, Array, Array]:
+        flips, signs, factors = PauliTerms(self.words, self.qubits).masks
+        return flips % 2**self.qubits, signs % 2**self.qubits, factors
+
+
+class SplitSpace(Space):
+    """Its vectors are this rank's slices, of ``qubits`` wires, and all ranks call it in step.
+
+    ``positions`` are those of the wires of the Pauli sum ``operator`` among the device's.
+    """
+
+    def __init__(self, positions: Sequence[int], qubits: int, operator: Any, products: float = 1):
+        self._ranks = ranks = world()
+        places = [position - ranks.split_wires for position in positions]
+        words = [tuple((places[i], letter) for i, letter in word) for word in operator.terms.words]
+        words.append(())  # with a weight of 0, so that some word needs no exchange
+        weights = ranks.from_first(np.r_[operator.values, 0.0])
+        self._whole = PauliOperator(PauliTerms(words, qubits), weights)
+        flips, signs, _ = self._whole.terms.masks
+        self._flips, self._signs = flips >> qubits, signs_of(signs >> qubits & ranks.rank)
+        self._parts: dict[int, MatrixFreeSpace] = {}
+        for rank_flips in np.unique(self._flips).tolist():
+            members = np.flatnonzero(self._flips == rank_flips)
+            terms = _LocalTerms([words[i] for i in members], qubits)
+            values = (self._signs * self._whole.values)[members]
+            self._parts[rank_flips] = MatrixFreeSpace(terms.operator(values), products)
+        self._own, self._products = self._parts[0], products
+        self._received: Array | None = None  # kept during a recurrence, since new pages are slow
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        rest = np.abs(self._whole.values[self._flips != 0]).sum()
+        low, high = self._own.bounds
+        run = self._products * self._own.width * len(self._flips)
+        low, high = tightened(self._whole, (low - rest, high + rest), run)
+        below, above = self._ranks.largest([-low, high]).tolist()
+        return -below, above
+
+    def around(self, products: float, *vectors: Array) -> Space:
+        """Symmetry sectors are not used."""
+        return self
+
+    def pack(self, vectors: Array, narrow: bool = False) -> Array:
+        narrow = narrow and self._whole.real and not self._ranks.largest(int(vectors.imag.any()))
+        return self._own.pack(vectors, narrow)
+
+    def zeros(self, *shape: int) -> Array:
+        return self._own.zeros(*shape)
+
+    def unpack(self, packed: Array) -> Array:
+        self._received = None
+        return self._own.unpack(packed)
+
+    def _slices_of(self, rank_flips: int, own: Array) -> Array:
+        if rank_flips and (self._received is None or self._received.shape != own.shape):
+            self._received = aligned_zeros(own.shape)
+        return self._ranks.exchange(own, rank_flips, self._received)
+
+    def step(
+        self, out: Array, current: Array, previous: Array, scale: float, centre: float, keep: float
+    ) -> None:
+        for rank_flips, part in self._parts.items():
+            part.step(out, self._slices_of(rank_flips, current), previous, scale, centre, keep)
+            previous, centre, keep = out, 0.0, -1.0  # the other parts add to the first
+
+    def combine(self, totals: Array, weights: Array, rows: Array) -> None:
+        self._own.combine(totals, weights, rows)
+
+    def dots(self, left: Array, rows: Array) -> Array:
+        return self._ranks.total(self._own.dots(left, rows))
+
+    def overlaps(self, terms: Terms, left: Array, right: Array) -> Array:
+        result = np.empty(len(self._flips))
+        for rank_flips, part in self._parts.items():
+            other = self._slices_of(rank_flips, right)
+            result[self._flips == rank_flips] = part.overlaps(terms, left, other)
+        return self._ranks.total(self._signs * result)[:-1]
+
+
+def times_sum(terms: PauliTerms, values: Tensor, positions: Sequence[int], state: Tensor) -> Tensor:
+    """A sum of words times a slice, differentiable in both: on [-1, 1] it is its own T_1."""
+
+    def space_for(weights: Array) -> Space:
+        return SplitSpace(positions, state.ndim, terms.operator(weights))
+
+    live, space = is_differentiated(values), space_for(value_of(values))
+    polynomials = Polynomials(Interval(0.0, 1.0), space, terms if live else None, space_for)
+    series, vectors = np.array([[0, 1]], complex), state.reshape((1, -1))
+    return apply_series(polynomials, series, vectors, values if live else None).reshape(state.shape)

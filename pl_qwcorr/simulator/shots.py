@@ -1,0 +1,81 @@
+"""Sampled results that carry the exact derivative.
+
+Parameter-shift would split a trainable evolution into gates and bring its work wires back. So the
+device samples with constant parameters, and takes the derivative from a second run without shots.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
+from pennylane.tape import QuantumScript
+
+from pl_qwcorr._base.arrays import (
+    Tensor,
+    detached,
+    interface,
+    is_differentiated,
+    is_traced,
+    to_interface,
+    value_or_none,
+)
+from pl_qwcorr.simulator.snapshots import without_snapshots
+
+
+def _refuse(*_: Any) -> Any:
+    raise DeviceError("samples and counts have no derivative; measure expval, var or probs")
+
+
+def _without_slope(value: Any, parameters: Sequence[Tensor]) -> Any:
+    """Under ``jax.jit`` it only shows later whether a derivative is wanted."""
+    traced = list(filter(is_traced, parameters))
+    if not traced:
+        return value
+    if any(value_or_none(parameter) is not None for parameter in traced):
+        _refuse()
+    import jax
+
+    refusing = jax.custom_jvp(lambda value, _: value)
+    refusing.defjvp(_refuse)
+    return refusing(value, traced)
+
+
+@qml.transform
+def sample_beside_exact(tape: QuantumScript, sample: Callable) -> tuple[list, Callable]:
+    """Leave only the run without shots. ``sample`` runs a constant tape."""
+    if not tape.shots:
+        return [tape], lambda results: results[0]
+    parameters = tape.get_parameters(trainable_only=False)
+    # Binding an observable's parameters makes counts forget all_outcomes, so plain ones are left.
+    live = [i for i, parameter in enumerate(parameters) if interface(parameter) != "numpy"]
+    constant = tape.bind_new_parameters([detached(parameters[i]) for i in live], live)
+    smooth = [isinstance(m, ExpectationMP | VarianceMP | ProbabilityMP) for m in tape.measurements]
+    measurements = [m for m, wanted in zip(tape.measurements, smooth, strict=True) if wanted]
+    measurements = measurements if any(map(is_differentiated, parameters)) else []
+    # With nothing to measure the device skips the run, whose gates are then only for drawings.
+    # Deferring a measurement among them could take a wire that the device lacks.
+    exact = without_snapshots(tape).copy(measurements=measurements, shots=None)
+    if not measurements and any(isinstance(op, qml.ops.MidMeasure) for op in tape.operations):
+        exact = exact.copy(operations=[])
+
+    def combine(values: Any, results: Sequence) -> Any:
+        slopes = iter(results[0] if len(measurements) > 1 else results)
+        combined = []
+        for value, has_slope in zip(values if smooth[1:] else [values], smooth, strict=True):
+            if not has_slope:
+                value = _without_slope(value, parameters)
+            elif measurements:
+                slope = next(slopes)
+                value = slope - qml.math.detach(slope) + to_interface(value, [slope])
+            combined.append(value)
+        return tuple(combined) if smooth[1:] else combined[0]
+
+    def postprocess(results: Sequence) -> Any:
+        values = sample(constant)
+        if tape.shots.has_partitioned_shots:
+            return tuple(combine(part, results) for part in values)
+        return combine(values, results)
+
+    return qml.defer_measurements(exact)[0], postprocess
