@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from conformance.running import run
 from conformance.table import AXES, CASES
-from mpi.test_ranks import launch
+from simulator.mpi.test_ranks import launch
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if case.path != "mpi"], ids=str)

@@ -546,7 +546,7 @@ def check_a_product_of_projectors_is_not_multiplied_out():
 
 
 def check_the_script_in_the_manual():
-    page = (Path(__file__).parents[2] / "docs/mpi.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/mpi.md").read_text(encoding="utf-8")
     script, printed = re.search(r"```py\n(.*?)```.*?It prints `(.*?)`", page, re.S).groups()
     with mock.patch("sys.argv", ["quench.py", "12"]), redirect_stdout(io.StringIO()) as output:
         exec(script, {})

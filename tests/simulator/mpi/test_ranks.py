@@ -25,7 +25,7 @@ def launch(ranks, *arguments, one_more_with=()):
         pytest.skip("needs mpi4py and mpiexec")
     if "HYDRA" not in subprocess.run([MPIEXEC, "--version"], capture_output=True, text=True).stdout:
         pytest.skip("needs MPICH's mpiexec, whose options keep the job on the loopback")
-    paths = filter(None, [str(HERE.parent), os.environ.get("PYTHONPATH")])
+    paths = filter(None, [str(HERE.parents[1]), os.environ.get("PYTHONPATH")])
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "MPIEXEC_TIMEOUT": "400"}
     command = [MPIEXEC, "-launcher", "fork", "-hosts", "127.0.0.1", "-n", str(ranks)]
     command += [sys.executable, *arguments]

@@ -8,9 +8,9 @@ import pytest
 from helpers import block, central_difference, dense, distance, gradient, random_pauli_sum
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from planning.test_minimize import hydrogen
+from planning.test_wire_budget import labels, ring
 from scipy.linalg import expm
-from test_minimize import hydrogen
-from test_wire_budget import labels, ring
 
 import pl_qwcorr as qw
 

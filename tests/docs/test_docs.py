@@ -18,7 +18,7 @@ import scipy
 import pl_qwcorr as qw
 from pl_qwcorr.simulator.qubit import QwcorrQubit
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PUBLIC = {name: getattr(qw, name) for name in qw.__all__ if name != "lemmas"}
 PUBLIC |= {n: f for n in qw.lemmas.__all__ if callable(f := getattr(qw.lemmas, n))}

@@ -1,4 +1,4 @@
-"""The circuits of minimize="cnot", run gate by gate. tests/test_plugins.py has other devices."""
+"""The circuits of minimize="cnot", run gate by gate. test_plugins.py has other devices."""
 
 import numpy as np
 import pennylane as qml
