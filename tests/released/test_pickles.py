@@ -53,7 +53,9 @@ def test_a_pickle_computes_what_it_did(name, state):
         assert old.oracle_calls == then["oracle_calls"]
         resources = old.resources()
         now = {kind: getattr(resources, kind) for kind in then["gates"]}
-        assert all(now[kind] <= then["gates"][kind] for kind in ("toffoli", "cnot", "rotations"))
+        # A Toffoli gate that has lost a control is a CNOT, so those two are counted together too.
+        for kinds in ["toffoli"], ["toffoli", "cnot"], ["rotations"]:
+            assert sum(map(now.get, kinds)) <= sum(map(then["gates"].get, kinds))
         # "others" also holds undone ANDs and Clifford rotations, which were of the kinds above.
         assert sum(now.values()) <= sum(then["gates"].values())
         actual = block(qw.Evolution(old), old.wires, "qwcorr.qubit")
