@@ -1,10 +1,11 @@
 """Testing by simulation that an encoding is what the certified error takes it to be."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 from pennylane.operation import Operator
+from pennylane.wires import Wires
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
@@ -19,16 +20,34 @@ from pl_qwcorr.encodings.simulation import (
 from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.hamiltonian.operators import HermitianOperator
 
-if TYPE_CHECKING:
-    from pl_qwcorr.encodings.base import Encoding
-
 AUTOMATIC_WIRES = 16  # an encoding on up to this many wires is checked without being asked
 _MAX_WIRES = 22  # the most wires that a check simulates
 
 MatrixProduct = Callable[[np.ndarray], np.ndarray]
 
 
-def check_encoding(encoding: "Encoding") -> None:
+class Checkable(Protocol):
+    """The members of an ``Encoding`` that the check reads."""
+
+    wires: Wires
+    alpha: float
+    rounding: float
+    num_ancillas: int
+    num_scratch: int
+
+    @property
+    def num_work_wires(self) -> int: ...
+
+    def registers(self) -> Any: ...
+
+    def gates(self, registers: Any, controls: Any = None) -> list[Operator]: ...
+
+    def matrix(self) -> sparse.csr_array: ...
+
+    def operator(self) -> HermitianOperator: ...
+
+
+def check_encoding(encoding: Checkable) -> None:
     """Raise a ValueError that names the first thing that is wrong with ``encoding``."""
     registers = encoding.registers()
     if len(registers.all) > _MAX_WIRES:
@@ -56,7 +75,7 @@ def check_encoding(encoding: "Encoding") -> None:
 
 
 def _check_controls(
-    encoding: "Encoding", involution: list[Operator], state: np.ndarray, count: int
+    encoding: Checkable, involution: list[Operator], state: np.ndarray, count: int
 ) -> None:
     registers = encoding.registers(range(count, count + len(encoding.registers().all)))
     start = np.multiply.outer(random_phases(2**count), state)
@@ -84,7 +103,7 @@ def _distance(first: MatrixProduct, second: MatrixProduct, size: int, steps: int
     return largest
 
 
-def _check_block(encoding: "Encoding", gates: list[Operator]) -> None:
+def _check_block(encoding: Checkable, gates: list[Operator]) -> None:
     size, tolerance = 2 ** len(encoding.wires), encoding.alpha * float_error(gates)
 
     def encoded(vector: np.ndarray) -> np.ndarray:
@@ -112,7 +131,7 @@ def _check_block(encoding: "Encoding", gates: list[Operator]) -> None:
     _check_bounds(operator, size, tolerance)
 
 
-def _checked_matrix(encoding: "Encoding", tolerance: float) -> sparse.csr_array | None:
+def _checked_matrix(encoding: Checkable, tolerance: float) -> sparse.csr_array | None:
     """``encoding.matrix()``, checked for shape and Hermiticity; None if it has only an operator."""
     try:
         matrix, size = encoding.matrix(), 2 ** len(encoding.wires)
