@@ -132,10 +132,10 @@ def steps():
     columns = [
         ("read", "H", "hamiltonian/", "Hamiltonian"),
         ("encode", "unary,\nbounds", "encodings/", "Encoding"),
-        ("schedule", r"$\tau$, epsilon", "series/", "Schedule"),
+        ("schedule", r"$\tau$, epsilon", "schedules/", "Schedule"),
         ("plan", "time, wires", "planning/", "Plan"),
         ("bind", "trainable\ndata", "evolutions/", "Evolution"),
-        ("run", "a device", "gates/\nor device/", "results"),
+        ("run", "a device", "gates/\nor simulator/", "results"),
     ]
     figure = plt.figure(figsize=(8, 2.2))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-1.9, 11), ylim=(-1.4, 1.6))
