@@ -16,6 +16,7 @@ from pl_qwcorr.gates.template import Template
 from pl_qwcorr.schedules.function_fit import GIVE_SPECTRUM
 from pl_qwcorr.simulator.drive import WholeDriveSettings, driven
 from pl_qwcorr.simulator.evolving import evolved
+from pl_qwcorr.simulator.holder import Holder
 from pl_qwcorr.templates.evolution_base import EvolutionBaseSettings
 
 #: An evolution that fails more often than this earns a warning, unless success is measured.
@@ -81,16 +82,7 @@ def batch_slice(op: Any, part: slice) -> Any:
         return qml.ops.functions.bind_new_parameters(op, data)
 
 
-def squared_norms(state: Tensor) -> Tensor:
-    """One for each entry of the first axis, which is the batch."""
-    if type(state) is np.ndarray:  # with no temporary arrays
-        parts = [entry.ravel("K").view(float) for entry in state]
-        return np.array([np.einsum("i,i", part, part) for part in parts])
-    squares = qml.math.real(state) ** 2 + qml.math.imag(state) ** 2
-    return qml.math.sum(squares.reshape((state.shape[0], -1)), axis=1)
-
-
-def check_successes(settings: BlockSettings, successes: np.ndarray) -> None:
+def _check_successes(settings: BlockSettings, successes: np.ndarray) -> None:
     success = float(successes.min())
     function = settings.evolution.function
     hint = f". {GIVE_SPECTRUM}" if function is not None and function.spectrum is None else ""
@@ -124,55 +116,49 @@ def _axes(op: SuccessBlock, wires: int) -> list[int]:
     return [0, *(1 + wire for wire in (*op.wires[:split], *others, *op.wires[split:]))]
 
 
-def _evolve_batch(op: SuccessBlock, state: Tensor) -> Tensor:
+def _evolve_batch(op: SuccessBlock, holder: Holder, state: Tensor) -> Tensor:
     """The axes of ``state`` are: batch, other wires, system. A batch of times pairs up with it."""
+    if op.batch_size is not None and len(state) > 1:
+        members = [slice(i, i + 1) for i in range(len(state))]
+        parts = [_evolve_batch(batch_slice(op, m), holder, state[m]) for m in members]
+        return qml.math.concatenate(parts)
     evolution, power = op.settings.evolution, op.settings.power
-    if op.batch_size is None or len(state) == 1:
-        vectors = state.reshape((-1, state.shape[-1]))
-        data = evolution.layout.read(op.data)
-        if isinstance(evolution, WholeDriveSettings):
-            result = driven(evolution, data, vectors)
-        else:
-            result = evolved(evolution, data, power, vectors)
-        return result.reshape((-1, *state.shape[1:]))
-    parts = [batch_slice(op, slice(i, i + 1)) for i in range(len(state))]
-    return qml.math.concatenate([_evolve_batch(p, state[i : i + 1]) for i, p in enumerate(parts)])
+    data, vectors = evolution.layout.read(op.data), state.reshape((-1, state.shape[-1]))
+    if isinstance(evolution, WholeDriveSettings):
+        result = driven(evolution, data, vectors)
+    else:
+        result = evolved(evolution, data, power, vectors, holder)
+    return result if len(state) == 1 else result.reshape(state.shape)
 
 
-def _evolve_where_controlled(op: SuccessBlock, state: Tensor) -> Tensor:
-    """The axes of ``state`` are: batch, controls, other wires, system."""
-    pattern = op.settings.control_values
-    active = sum(value << shift for shift, value in enumerate(reversed(pattern)))
-    new = _evolve_batch(op, state[:, active])[:, None]
-    if not pattern:
-        return new
-    state = (
-        state * to_interface(np.ones((len(new), 1, 1, 1)), [state])
-        if len(new) > len(state)
-        else state
-    )
-    return qml.math.concatenate([state[:, :active], new, state[:, active + 1 :]], axis=1)
+def _tiny(norms: Tensor) -> float:
+    """It keeps square roots differentiable."""
+    return 1e-300 if "64" in str(norms.dtype) else 1e-30
 
 
-def _per_member(values: Tensor) -> Tensor:
-    """One number for each member of a batch, to multiply a state by."""
-    return values.reshape((-1, 1, 1, 1))
+def apply_block(op: SuccessBlock, state: Tensor, holder: Holder) -> tuple[Tensor, Tensor]:
+    """The block times a batch of states in the ``holder``'s form, and the results' squared norms.
 
-
-def _scaled_in_place(state: Tensor, factors: Tensor) -> Tensor:
-    """The caller must own ``state``: a NumPy array is overwritten, which spares it a copy."""
-    if type(state) is np.ndarray and type(factors) is np.ndarray:
-        return np.multiply(state, _per_member(factors), out=state)
-    return state * _per_member(factors)
+    The results are conditioned on success, unless the circuit asks for it.
+    """
+    settings, before = op.settings, holder.squared_norms(state)
+    evolve = partial(_evolve_batch, op, holder)
+    results = holder.where_controlled(settings.control_values, evolve, state)
+    after = holder.squared_norms_of_results(results)
+    before, after = to_interface(before, [after]) + _tiny(after), after + _tiny(after)
+    successes = after / before
+    check_when_known(partial(_check_successes, settings), successes)
+    if settings.asked:
+        return results, after
+    return holder.conditioned(results, successes), before + 0 * after
 
 
 def _with_failed_branch(good: Tensor, failure: Tensor) -> Tensor:
     """A new second axis for the flag. Of the failed state only the squared norm matters."""
     anywhere = np.zeros((1, *good.shape[1:]), complex)
     anywhere.flat[0] = 1
-    return qml.math.stack(
-        [good, to_interface(anywhere, [good]) * _per_member(failure**0.5)], axis=1
-    )
+    failed = to_interface(anywhere, [good]) * (failure**0.5).reshape((-1, 1, 1, 1))
+    return qml.math.stack([good, failed], axis=1)
 
 
 @apply_operation.register
@@ -187,14 +173,8 @@ def _apply(op: SuccessBlock, state: Tensor, is_state_batched: bool = False, **_:
     )
     sizes = len(state), 2 if settings.flagged else 1, controls, -1, system
     good = qml.math.transpose(state, axes).reshape(sizes)[:, 0]
-    new = _evolve_where_controlled(op, good)
-
-    tiny = 1e-300 if "128" in str(new.dtype) else 1e-30  # keeps square roots differentiable
-    before, after = squared_norms(good) + tiny, squared_norms(new) + tiny
-    check_when_known(partial(check_successes, settings), after / before)
-    if not settings.asked:  # condition on success
-        new, after = _scaled_in_place(new, (before / after) ** 0.5), before + 0 * after
+    new, norms = apply_block(op, good, Holder())
     if settings.flagged:
-        new = _with_failed_branch(new, abs(1 - after) + tiny)
+        new = _with_failed_branch(new, abs(1 - norms) + _tiny(norms))
     new = qml.math.transpose(new.reshape((-1, *state.shape[1:])), np.argsort(axes).tolist())
     return new if is_state_batched or op.batch_size else new[0]

@@ -24,6 +24,7 @@ from pl_qwcorr.simulator.autodiff import apply
 from pl_qwcorr.simulator.drive_rows import Run, States
 from pl_qwcorr.simulator.evolving import evolved
 from pl_qwcorr.simulator.expansion import AppliedFunction, chebyshev_series
+from pl_qwcorr.simulator.holder import Holder
 from pl_qwcorr.simulator.kernel.choice import FEWEST_QUBITS, can_compile, space_of
 from pl_qwcorr.simulator.kernel.recurrence import Interval
 from pl_qwcorr.simulator.kernel.rows import Rows
@@ -89,7 +90,7 @@ def _one_by_one(
     """The vectors after each of these runs of rows, with their derivatives."""
     for run in runs:
         for row in run:
-            vectors = evolved(each, row_data(each.plan, matrix[row]), 1, vectors)[0]
+            vectors = evolved(each, row_data(each.plan, matrix[row]), 1, vectors, Holder())[0]
         yield vectors
 
 

@@ -1,6 +1,5 @@
 """An evolution's success block, applied to vectors."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial, reduce
 from operator import add
@@ -20,20 +19,17 @@ from pl_qwcorr.encodings.base import Encoding, Linear
 from pl_qwcorr.hamiltonian.operators import HermitianOperator
 from pl_qwcorr.planning.derivative_rules import LEAST_TAU
 from pl_qwcorr.schedules.weights import within_limits
-from pl_qwcorr.simulator.commuting import apply_commuting
 from pl_qwcorr.simulator.expansion import AppliedFunction, chebyshev_series, exponential_series
+from pl_qwcorr.simulator.holder import Holder, SpaceFactory
 from pl_qwcorr.simulator.kernel.choice import space_of, wants_compiling
 from pl_qwcorr.simulator.kernel.recurrence import Interval
 from pl_qwcorr.simulator.kernel.space import Space
-from pl_qwcorr.simulator.series import Polynomials, apply_series
+from pl_qwcorr.simulator.series import Polynomials
 from pl_qwcorr.templates.encoded import Data
 from pl_qwcorr.templates.evolution_base import EvolutionBaseSettings
 
 #: About how many products a series takes beyond those in proportion to tau.
 _LEAST_PRODUCTS = 15
-
-#: From H, and about how many products are to come, to the space that holds the vectors.
-SpaceFactory = Callable[[HermitianOperator, int], Space]
 
 
 @lru_cache(maxsize=4)
@@ -57,39 +53,33 @@ def _scaled(evolution: EvolutionBaseSettings, data: Data, power: int, series: Te
 
 
 def evolved(
-    evolution: EvolutionBaseSettings,
-    data: Data,
-    power: int,
-    vectors: Tensor,
-    spaces: SpaceFactory | None = None,
+    evolution: EvolutionBaseSettings, data: Data, power: int, vectors: Tensor, holder: Holder
 ) -> Tensor:
-    """The block to a ``power`` times each row of ``vectors`` (M, N), of shape (times, M, N).
-
-    With ``spaces``, all but the commuting part reaches the vectors through such a space alone.
-    """
-    if evolution.shape.empty and data.time_offset is None and not (evolution.formula or spaces):
+    """The block to a ``power`` times each row of ``vectors`` (M, N), of shape (times, M, N)."""
+    is_a_number = evolution.shape.empty and data.time_offset is None and not evolution.formula
+    if is_a_number and not holder.needs_series:
         factors = _scaled(evolution, data, power, np.ones((1, 1)))
         result = to_interface(factors, [vectors])[:, :, None] * vectors
     else:
-        parts = series_of(evolution, data, power, vectors, spaces)
+        parts = _series_of(evolution, data, power, vectors, holder.spaces)
         result = reduce(
-            add, (apply_series(H, terms, vectors, values) for H, terms, values in parts)
+            add, (holder.apply_series(H, terms, vectors, values) for H, terms, values in parts)
         )
     if evolution.commuting is None:
         return result
     assert data.time is not None
     turns = -power if evolution.inverted else power
-    return apply_commuting(evolution.commuting, turns * data.time, result)
+    return holder.apply_commuting(evolution.commuting, turns * data.time, result)
 
 
-def series_of(
+def _series_of(
     evolution: EvolutionBaseSettings,
     data: Data,
     power: int,
     vectors: Tensor,
-    spaces: SpaceFactory | None = None,
+    spaces: SpaceFactory | None,
 ) -> list[tuple[Polynomials, Tensor, Tensor | None]]:
-    """All of the block but the commuting part, as a sum of series for :func:`apply_series`.
+    """All of the block but the commuting part, as a sum of series.
 
     There is just one, unless a product formula carries the derivative.
     """

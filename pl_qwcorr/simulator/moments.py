@@ -19,7 +19,7 @@ from pl_qwcorr._base.arrays import Tensor, as_complex, as_double, digest, to_int
 from pl_qwcorr.hamiltonian.operators import SparseOperator
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms
 from pl_qwcorr.hamiltonian.pauli_sum import PauliSum
-from pl_qwcorr.simulator.block import squared_norms
+from pl_qwcorr.simulator.holder import squared_norms
 from pl_qwcorr.simulator.kernel.choice import space_of, wants_compiling
 from pl_qwcorr.simulator.kernel.recurrence import Interval
 from pl_qwcorr.simulator.observables import (

@@ -4,24 +4,29 @@ If the circuit ends in an evolution, that can be fused with the measurement. Its
 measured while they are packed, and never become ordinary state vectors.
 """
 
-from collections.abc import Hashable, Sequence
-from functools import partial, reduce
+from collections.abc import Callable, Hashable, Sequence
+from functools import reduce
 from operator import add, matmul
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pennylane as qml
 from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires
 
-from pl_qwcorr._base.arrays import Tensor, as_complex, check_when_known, digest, to_interface
+from pl_qwcorr._base.arrays import Tensor, as_complex, digest, to_interface
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms, Word, on_wires
 from pl_qwcorr.hamiltonian.pauli_sum import PauliSum, read_pauli_sum
 from pl_qwcorr.simulator.autodiff import apply
-from pl_qwcorr.simulator.block import SuccessBlock, check_successes, squared_norms
-from pl_qwcorr.simulator.evolving import series_of
+from pl_qwcorr.simulator.block import SuccessBlock, apply_block
+from pl_qwcorr.simulator.holder import Holder
 from pl_qwcorr.simulator.moments import OwnMeasurement, with_wires_last
 from pl_qwcorr.simulator.observables import Observable, Pattern, Product, Scaled, Total
+from pl_qwcorr.simulator.series import Polynomials
 from pl_qwcorr.simulator.word_values import SeriesValues, StateValues
+
+if TYPE_CHECKING:  # it loads Numba
+    from pl_qwcorr.simulator.kernel.measuring import MeasuredWords
 
 
 def _sentence(node: Observable) -> PauliSentence:
@@ -54,6 +59,35 @@ def words_of(tree: Observable, positions: dict[Hashable, int]) -> dict[Word, flo
     return {tuple(sorted(word)): value.real for word, value in pairs}
 
 
+class _Measured(Holder):
+    """It keeps only the (R, W) values of the words in a block's results, the identity's first.
+
+    So the block must be one series, with no controls and no commuting part.
+    """
+
+    needs_series = True
+
+    def __init__(self, words: "MeasuredWords"):
+        self._words = words
+
+    def apply_series(
+        self, H: Polynomials, series: Tensor, vectors: Tensor, values: Tensor | None
+    ) -> Tensor:
+        values = np.zeros(0) if values is None else values
+        return apply(SeriesValues(self._words, H), series, vectors, values)[0]
+
+    def where_controlled(
+        self, pattern: tuple[int, ...], evolve: Callable[[Tensor], Tensor], state: Tensor
+    ) -> Tensor:
+        return evolve(state)
+
+    def squared_norms_of_results(self, results: Tensor) -> Tensor:
+        return results[:, 0]
+
+    def conditioned(self, results: Tensor, successes: Tensor) -> Tensor:
+        return results / successes[:, None]
+
+
 class WordExpectations(OwnMeasurement):
     """The expectation values (..., W) of W constant observables on ``wires``.
 
@@ -78,16 +112,7 @@ class WordExpectations(OwnMeasurement):
         words, block = MeasuredWords(self.terms), self.block
         if block is None:
             return apply(StateValues(words), states)[0]
-        states, evolution = to_interface(states, block.data), block.settings.evolution
-        data = evolution.layout.read(block.data)
-        ((polynomials, series, weights),) = series_of(
-            evolution, data, block.settings.power, states[0]
-        )
-        weights = np.zeros(0) if weights is None else weights
-        (values,) = apply(SeriesValues(words, polynomials), series, states[0], weights)
-        successes = values[:, :1] / to_interface(squared_norms(states), [values])
-        check_when_known(partial(check_successes, block.settings), successes)
-        return values / successes
+        return apply_block(block, to_interface(states, block.data), _Measured(words))[0]
 
     def process_state(self, state: Tensor, wire_order: Wires) -> Tensor:
         values = self._word_values(as_complex(with_wires_last(state, wire_order, self.wires)))

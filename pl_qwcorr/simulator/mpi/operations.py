@@ -1,37 +1,28 @@
 """Gates and evolutions, applied to a rank's slice."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import partial, reduce
+from functools import reduce
 from itertools import compress, product, takewhile
-from operator import add, iadd
+from operator import iadd
 
 import numpy as np
 import pennylane as qml
-from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from pl_qwcorr._base.arrays import Tensor, is_differentiated, to_interface, value_of
-from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms
-from pl_qwcorr.simulator.block import SuccessBlock, batch_slice, check_successes, squared_norms
-from pl_qwcorr.simulator.evolving import series_of
-from pl_qwcorr.simulator.kernel.recurrence import Interval, chunks
+from pl_qwcorr.simulator.block import SuccessBlock, apply_block, batch_slice
+from pl_qwcorr.simulator.holder import squared_norms
+from pl_qwcorr.simulator.kernel.recurrence import chunks
+from pl_qwcorr.simulator.mpi.holder import SplitHolder, multiplied
 from pl_qwcorr.simulator.mpi.ranks import world
-from pl_qwcorr.simulator.mpi.slices import agreed, as_input, flipped, shared, summed, wire_values
-from pl_qwcorr.simulator.mpi.space import SplitSpace, times_sum
-from pl_qwcorr.simulator.series import apply_series
+from pl_qwcorr.simulator.mpi.slices import as_input, flipped, shared, summed, wire_values
 from pl_qwcorr.simulator.success import FLAG
-from pl_qwcorr.templates.encoded import Data
 
 
 def squared_norm(state: Tensor) -> Tensor:
     return summed(squared_norms(state[None])[0])
-
-
-def _times(factor: Tensor, state: Tensor) -> Tensor:
-    return to_interface(factor, [state]) * to_interface(state, [factor])
 
 
 def gate_matrix(op: Operator) -> tuple[Tensor, Wires]:
@@ -47,7 +38,9 @@ def apply_matrix(matrix: Tensor, positions: Sequence[int], state: Tensor) -> Ten
     state = to_interface(state, [matrix])
     rows, own_rows = np.arange(len(matrix)), wire_values(positions, state.ndim)
     terms = (
-        _times(matrix[own_rows, own_rows ^ flips], flipped(state, list(compress(positions, bits))))
+        multiplied(
+            matrix[own_rows, own_rows ^ flips], flipped(state, list(compress(positions, bits)))
+        )
         for flips, bits in enumerate(product((0, 1), repeat=len(positions)))
         if is_differentiated(matrix) or matrix[rows, rows ^ flips].any()
     )
@@ -55,55 +48,15 @@ def apply_matrix(matrix: Tensor, positions: Sequence[int], state: Tensor) -> Ten
     return 0 * state if total is None else reduce(iadd, terms, total)
 
 
-def _walked(op: SuccessBlock, data: Data, system: Sequence[int], state: Tensor) -> Tensor:
-    """All of the block but its commuting part, times the state, with a row for each time.
-
-    Every rank applies the series of rank 0, for its own may even be cut at another term.
-    """
-    vectors, spaces = state.reshape((1, -1)), partial(SplitSpace, system, state.ndim)
-    parts = series_of(op.settings.evolution, data, op.settings.power, vectors, spaces)
-    results = []
-    for H, series, values in parts:
-        length = series.shape[1]
-        *interval, first_length = world().from_first([*map(float, H.interval), length]).tolist()
-        series = agreed(series[:, np.arange(int(first_length)) % length], complex)
-        H = replace(H, interval=Interval(*interval))
-        results.append(apply_series(H, series, vectors, values))
-    return reduce(add, results)
-
-
 def _apply_block(op: SuccessBlock, wires: Wires, state: Tensor) -> list[Tensor]:
     """A state for each time. If success is measured, the norm that it lacks is the failure."""
-    settings, evolution = op.settings, op.settings.evolution
     positions = wires.indices([wire for wire in op.wires if wire != FLAG])
-    pattern = settings.control_values
-    controls, system = positions[: len(pattern)], positions[len(pattern) :]
-    data = evolution.layout.read([x if is_differentiated(x) else value_of(x) for x in op.data])
-    state = to_interface(state, data.flat)
-    before = squared_norm(state) + 1e-300
-    if not np.isfinite(value_of(before)):
-        raise DeviceError("the state holds NaN or infinity; check the parameters of the gates")
-    rows = _walked(op, data, system, state)
-    results = [rows[number].reshape(state.shape) for number in range(len(rows))]
-    for number, new in enumerate(results):
-        if (part := evolution.commuting) is not None:
-            time = qml.math.reshape(data.time, (-1,))[number % qml.math.size(data.time)]
-            time = time * (-settings.power if evolution.inverted else settings.power)
-            for word, value in zip(part.words, part.coefficients.tolist(), strict=True):
-                turned = times_sum(PauliTerms([word], part.qubits), np.ones(1), system, new)
-                turned = _times(-1j * shared(qml.math.sin(value * time), float), turned)
-                new = _times(shared(qml.math.cos(value * time), float), new) + turned
-        if controls:
-            active = wire_values(controls, state.ndim) == int("".join(map(str, pattern)), 2)
-            new = _times(1.0 * active, new) + _times(1.0 - active, state)
-        success = (squared_norm(new) + 1e-300) / before
-        check_successes(settings, value_of(success))
-        if not settings.asked and type(new) is np.ndarray:
-            new *= shared(success**-0.5, float)
-        elif not settings.asked:
-            new = _times(shared(success**-0.5, float), new)
-        results[number] = new
-    return results
+    controls = len(op.settings.control_values)
+    holder = SplitHolder(positions[:controls], positions[controls:], state.ndim)
+    data = [value if is_differentiated(value) else value_of(value) for value in op.data]
+    op = SuccessBlock.assemble(data, op.wires, op.settings)
+    results, _ = apply_block(op, to_interface(state, data).reshape((1, 1, -1)), holder)
+    return [results[number].reshape(state.shape) for number in range(len(results))]
 
 
 def _apply(op: Operator, wires: Wires, state: Tensor) -> list[Tensor]:
