@@ -15,7 +15,6 @@ from pennylane.tape import QuantumScript
 from pl_qwcorr._base.arrays import is_differentiated
 from pl_qwcorr.gates.recorded import controlled, standard_gates
 from pl_qwcorr.hamiltonian.validation import MAX_MATRIX_WIRES
-from pl_qwcorr.simulator.drive import WholeDriveSettings
 from pl_qwcorr.simulator.find_evolutions import as_evolution
 from pl_qwcorr.templates.heralding import is_gate, refuse_reuse
 
@@ -62,7 +61,7 @@ def gate_by_gate(tape: QuantumScript, ops: list[Operator], device_wires: Any) ->
     evolutions = [found.evolution for found in map(as_evolution, ops) if found]
     work = {wire for evolution in evolutions for wire in evolution.work_register}
     start = "gates act on the work wires between two evolutions, so qwcorr.qubit must run all gates"
-    if any(isinstance(evolution.settings, WholeDriveSettings) for evolution in evolutions):
+    if not all(evolution.settings.is_one_series for evolution in evolutions):
         raise DeviceError(f"{start}, which it cannot do for a drive; use lightning.qubit")
     if len(tape.wires) > MAX_MATRIX_WIRES:
         raise DeviceError(f"{start}, and these {len(tape.wires)} wires are too many for that")

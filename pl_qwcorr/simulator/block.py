@@ -14,7 +14,6 @@ from pl_qwcorr._base.arrays import Tensor, as_complex, check_when_known, to_inte
 from pl_qwcorr._pennylane.operation import Settings
 from pl_qwcorr.gates.template import Template
 from pl_qwcorr.schedules.function_fit import GIVE_SPECTRUM
-from pl_qwcorr.simulator.drive import WholeDriveSettings, driven
 from pl_qwcorr.simulator.evolving import evolved
 from pl_qwcorr.simulator.holder import Holder
 from pl_qwcorr.templates.evolution_base import EvolutionBaseSettings
@@ -124,10 +123,7 @@ def _evolve_batch(op: SuccessBlock, holder: Holder, state: Tensor) -> Tensor:
         return qml.math.concatenate(parts)
     evolution, power = op.settings.evolution, op.settings.power
     data, vectors = evolution.layout.read(op.data), state.reshape((-1, state.shape[-1]))
-    if isinstance(evolution, WholeDriveSettings):
-        result = driven(evolution, data, vectors)
-    else:
-        result = evolved(evolution, data, power, vectors, holder)
+    result = evolution.applied(evolved, data, power, vectors, holder)
     return result if len(state) == 1 else result.reshape(state.shape)
 
 

@@ -9,7 +9,6 @@ from pennylane.measurements import ExpectationMP, ProbabilityMP, SampleMP, Varia
 from pennylane.tape import QuantumScript
 
 from pl_qwcorr.simulator.block import SuccessBlock, batch_slice
-from pl_qwcorr.simulator.drive import WholeDriveSettings
 from pl_qwcorr.simulator.kernel.recurrence import LARGEST_CHUNK, chunks
 from pl_qwcorr.simulator.moments import OwnMeasurement
 
@@ -40,7 +39,7 @@ def _joined(tape: QuantumScript, sizes: list[int], results: Sequence) -> Any:
 def split_times(tape: QuantumScript) -> tuple[list, Callable]:
     timed = [op for op in tape.operations if isinstance(op, SuccessBlock) and op.batch_size]
     # Each chunk of a drive starts from the beginning, so those are as large as may be.
-    driven = any(isinstance(op.settings.evolution, WholeDriveSettings) for op in timed)
+    driven = not all(op.settings.evolution.is_one_series for op in timed)
     usual = LARGEST_CHUNK if driven else 16 * AMPLITUDES
     parts = chunks(tape.batch_size, 16 * 2 ** len(tape.wires), usual) if timed else []
     small = ExpectationMP, VarianceMP, ProbabilityMP, SampleMP, OwnMeasurement

@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -20,10 +21,12 @@ from pl_qwcorr.encodings.padded import BoundedEncoding
 from pl_qwcorr.evolutions.evolution import Evolution, EvolutionSettings
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms
 from pl_qwcorr.schedules.response import response
+from pl_qwcorr.simulator.amplification import reuses_work_wires
 from pl_qwcorr.simulator.autodiff import apply
 from pl_qwcorr.simulator.drive_rows import Run, States
 from pl_qwcorr.simulator.evolving import evolved
 from pl_qwcorr.simulator.expansion import AppliedFunction, chebyshev_series
+from pl_qwcorr.simulator.find_evolutions import as_evolution, with_evolutions_exposed
 from pl_qwcorr.simulator.holder import Holder
 from pl_qwcorr.simulator.kernel.choice import FEWEST_QUBITS, can_compile, space_of
 from pl_qwcorr.simulator.kernel.recurrence import Interval
@@ -55,13 +58,24 @@ class _DriveLayout(Layout):
 class WholeDriveSettings(EvolutionSettings):
     each: EvolutionSettings  # those of one row
 
+    is_one_series = False
 
-def whole_drive(op: Operator) -> Operator:
-    """A drive, under any controls, adjoint or condition, as one evolution. It has no gates."""
+    def applied(self, as_one_series: Callable[..., Tensor], *arguments: Any) -> Tensor:
+        data, power, vectors, _ = arguments  # only whole states meet a whole drive
+        return _driven(self, data, power, vectors)
+
+
+def whole_drive(op: Operator, powers: bool = True) -> Operator:
+    """A drive, under any controls, adjoint, condition or whole power, as one evolution.
+
+    It has no gates.
+    """
     wraps = isinstance(op, qml.ops.Adjoint | qml.ops.Controlled | qml.ops.Conditional)
-    if wraps and (base := whole_drive(op.base)) is not op.base:
-        op = copy(op)
-        op.hyperparameters["base"] = base
+    wraps = wraps or (powers and isinstance(op, qml.ops.Pow))
+    if wraps and (base := whole_drive(op.base, powers)) is not op.base:
+        wrapped = copy(op)
+        wrapped.hyperparameters["base"] = base
+        return wrapped if as_evolution(wrapped) else op
     if not isinstance(op, DrivenEvolution):
         return op
     each = op.settings.evolution
@@ -80,7 +94,9 @@ def keep_drives_whole(tape: QuantumScript) -> tuple[list, Callable]:
     """It must come just before ``lower_evolutions``, which would take a drive apart."""
     with qml.QueuingManager.stop_recording():
         ops = list(map(whole_drive, tape.operations))
-    same = all(new is old for new, old in zip(ops, tape.operations, strict=True))
+        same = all(new is old for new, old in zip(ops, tape.operations, strict=True))
+        if not same and reuses_work_wires(with_evolutions_exposed(ops)):  # a power keeps its gates
+            ops = [whole_drive(op, powers=False) for op in tape.operations]
     return [tape if same else tape.copy(operations=ops)], lambda results: results[0]
 
 
@@ -177,11 +193,21 @@ def _stays_in_a_sector(each: EvolutionSettings, matrix: np.ndarray, vectors: np.
     return space.around(_PRODUCTS, vectors) is not space
 
 
-def driven(drive: WholeDriveSettings, data: Data, vectors: Tensor) -> Tensor:
-    """The drive's block times each row of ``vectors`` (M, N), of shape (times, M, N)."""
-    each = replace(drive.each, inverted=drive.inverted)
-    matrix: Tensor = data.variables.coefficients
-    stops, places = np.unique(value_of(data.time).astype(int).ravel(), return_inverse=True)
+def _driven(drive: WholeDriveSettings, data: Data, power: int, vectors: Tensor) -> Tensor:
+    """The block to a ``power`` times each row of ``vectors`` (M, N), of shape (times, M, N)."""
+    each, matrix = replace(drive.each, inverted=drive.inverted), data.variables.coefficients
+    stops = value_of(data.time).astype(int).ravel()
+    results = _once(each, matrix, stops, vectors)
+    for _ in range(power - 1):  # each time now has vectors of its own
+        results = qml.math.concatenate(
+            [_once(each, matrix, stops[i : i + 1], results[i]) for i in range(len(stops))]
+        )
+    return results
+
+
+def _once(each: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor) -> Tensor:
+    """The vectors after each of these numbers of rows."""
+    stops, places = np.unique(stops, return_inverse=True)
     # The circuit runs the later evolutions too, for no time.
     idle = response(each.shape, each.plan.weights, np.zeros(1))[0].real / each.scale
     factors = idle ** (len(matrix) - stops)
@@ -204,7 +230,7 @@ def driven(drive: WholeDriveSettings, data: Data, vectors: Tensor) -> Tensor:
             return _on_one_operator(each, value_of(matrix), runs, value_of(vectors))
         return _one_by_one(each, matrix, runs, vectors)
 
-    if drive.inverted:  # each starts with another row, so there is nothing to share
+    if each.inverted:  # each starts with another row, so there is nothing to share
         states = chain.from_iterable(after([range(stop)[::-1]]) for stop in stops)
     else:
         states = chain(after(list(map(range, [0, *stops], stops))))

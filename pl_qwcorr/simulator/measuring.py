@@ -18,7 +18,6 @@ from pl_qwcorr.gates.template import Template
 from pl_qwcorr.simulator import entanglement
 from pl_qwcorr.simulator.block import SuccessBlock
 from pl_qwcorr.simulator.diagonals import TabulatedExpectations
-from pl_qwcorr.simulator.drive import WholeDriveSettings
 from pl_qwcorr.simulator.kernel.choice import FEWEST_QUBITS, wants_compiling
 from pl_qwcorr.simulator.moments import Moment, as_moment
 from pl_qwcorr.simulator.observables import MOST_GROWTH, expanded_length, length
@@ -81,9 +80,7 @@ def _block_to_fuse(tape: QuantumScript, moments: dict[int, Moment]) -> SuccessBl
     if not isinstance(last, SuccessBlock) or any(op.batch_size for op in earlier):
         return None
     evolution, wires = last.settings.evolution, set(last.wires)
-    if isinstance(evolution, WholeDriveSettings):  # which is many series, one after another
-        return None
-    plain = evolution.commuting is None and evolution.formula is None
+    plain = evolution.is_one_series and evolution.commuting is None and evolution.formula is None
     on_the_system = len(wires) == len(evolution.encoding.wires) >= FEWEST_QUBITS
     inside = [m for m in moments.values() if wires.issuperset(m.wires)]
     return last if plain and on_the_system and len(inside) == len(tape.measurements) else None

@@ -12,7 +12,6 @@ from pennylane.tape import QuantumScript
 from pl_qwcorr._base.arrays import Tensor, is_differentiated, is_traced, value_or_none
 from pl_qwcorr._base.memory import in_units, machine_memory
 from pl_qwcorr.simulator.block import SuccessBlock
-from pl_qwcorr.simulator.drive import WholeDriveSettings
 from pl_qwcorr.simulator.measuring import fused_block
 from pl_qwcorr.templates.heralding import found_in
 
@@ -58,7 +57,8 @@ def state_vectors(
     # Any of the other operations may come after the batch has begun.
     most += (held - 1) * counts.evolution[1] * further
     most += held * _GATE * (len(recorded) - len(blocks))
-    most += counts.evolution[1] * sum(len(_coefficients(op)) - 1 for op in blocks if _is_drive(op))
+    rows = [op.settings.power * len(_coefficients(op)) for op in blocks if _is_drive(op)]
+    most += counts.evolution[1] * (sum(rows) - len(rows))
     return least, most + _DRIVE * any(map(_is_drive, found_in(tape.operations, SuccessBlock)))
 
 
@@ -68,7 +68,7 @@ def _coefficients(op: SuccessBlock) -> Tensor:
 
 
 def _is_drive(op: SuccessBlock) -> bool:
-    return isinstance(op.settings.evolution, WholeDriveSettings)
+    return not op.settings.evolution.is_one_series
 
 
 def is_surely_differentiated(value: Tensor) -> bool:

@@ -1,6 +1,8 @@
 """A whole evolution: from the system wires back to them, with one scalar function as its block."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import pennylane as qml
 from pennylane.operation import Operator
@@ -38,6 +40,13 @@ class EvolutionBaseSettings(EncodedSettings):
     formula: ProductFormula | None = None
     longest_time: float = 0.0  # with a formula, the largest size of the time in the data
     function: FunctionGoal | None = None  # what F stands for, if not for an evolution
+
+    #: If not, the block is many series of H one after another, as a drive's is, and has no gates.
+    is_one_series: ClassVar[bool] = True
+
+    def applied(self, as_one_series: Callable[..., Tensor], *arguments: Any) -> Tensor:
+        """The simulator's result for this block, which a subclass may find in its own way."""
+        return as_one_series(self, *arguments)
 
     def phase_of(self, data: tuple[Tensor, ...]) -> Tensor | None:
         """The angle of the identity term's phase, or None if there is no such gate."""

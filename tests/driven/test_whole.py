@@ -127,6 +127,29 @@ def test_a_batch_under_an_adjoint_and_a_control_pairs_with_a_batch_of_states():
     assert np.abs(final_state(op, starts[0]) - np.array(blocks) @ starts[0]).max() < 1e-6
 
 
+@pytest.mark.parametrize("power", [1, 2, 3, -2])
+@pytest.mark.parametrize("times", [[0, 0.4], [0, 0.4, 0.4, 0.9]])
+def test_a_power_stays_one_block(power, times):
+    H, start = chain(2), random_states(8)
+    drive = qw.evolve_driven(H, [0.8, -0.6], times if len(times) > 2 else times[1], 1e-7)
+    op = qml.ctrl(qml.pow(drive, power), 2)
+    (tape,), _ = qml.device("qwcorr.qubit").preprocess_transforms()(
+        [qml.tape.QuantumScript([op], [qml.probs(0)])]
+    )
+    assert [block.settings.power for block in tape.operations] == [abs(power)]
+    unitaries = np.stack([integrated(H, [0.8, -0.6], times, e) for e in np.eye(4)], axis=2)
+    expected = np.tile(start, (len(times), 1))
+    expected[:, 1::2] = np.linalg.matrix_power(unitaries, power) @ start[1::2]
+    expected = expected if len(times) > 2 else expected[1]
+    assert np.abs(final_state(op, start) - expected).max() < abs(power) * 1e-7
+
+
+def test_the_power_zero_does_nothing():
+    start = random_states(4)
+    op = qml.pow(qw.evolve_driven(chain(2), [0.8, -0.6], 0.4), 0)
+    assert np.abs(final_state(op, start) - start).max() < 1e-14
+
+
 def test_a_batch_of_expectation_values_of_a_larger_system():
     H, times, start = chain(10), np.linspace(0, 0.5, 6), random_states(2**10)
     observables = [Z(0), X(3) @ Y(4)]
@@ -219,6 +242,15 @@ def turned(sites, wrap, angle, amplitude, slope):
 def test_gradients_of_small_drives(interface, sites, sign):
     def cost(x):
         return turned(sites, lambda op: qml.ctrl(qml.adjoint(op) if sign < 0 else op, sites), *x)
+
+    x = np.array([0.4, 0.8, -0.6])
+    assert np.abs(gradient(interface, cost, x) - central_difference(cost, x, 1e-4)).max() < 1e-6
+
+
+@pytest.mark.parametrize("interface", ["autograd", "torch", "jax.jit"])
+def test_gradients_of_a_power(interface):
+    def cost(x):
+        return turned(2, lambda op: qml.ctrl(qml.pow(op, 2), 2), *x)
 
     x = np.array([0.4, 0.8, -0.6])
     assert np.abs(gradient(interface, cost, x) - central_difference(cost, x, 1e-4)).max() < 1e-6
