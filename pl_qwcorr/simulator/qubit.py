@@ -1,98 +1,11 @@
-"""The device itself."""
+"""The device that users make, which runs in one process or over MPI."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import pennylane as qml
-from pennylane.devices import DefaultQubit, Device, ExecutionConfig, MCMConfig
-from pennylane.devices.preprocess import decompose, no_sampling, validate_device_wires
-from pennylane.exceptions import DeviceError
-from pennylane.tape import QuantumScript
-
-from pl_qwcorr._base.arrays import is_differentiated, is_trainable
-from pl_qwcorr.simulator import jacobians
-from pl_qwcorr.simulator.block import FAILURE_THRESHOLD, FailureMonitor
-from pl_qwcorr.simulator.chunks import split_times
-from pl_qwcorr.simulator.drive import keep_drives_whole, whole_drive
-from pl_qwcorr.simulator.find_evolutions import with_evolutions_exposed
-from pl_qwcorr.simulator.lowering import lower_evolutions
-from pl_qwcorr.simulator.measuring import WAYS, choose_measurements
-from pl_qwcorr.simulator.memory import require_memory
-from pl_qwcorr.simulator.shots import sample_beside_exact
-from pl_qwcorr.simulator.success import FLAG
-from pl_qwcorr.templates.evolution_base import EvolutionBase
-from pl_qwcorr.templates.heralding import found_in
+from pl_qwcorr.simulator.block_qubit import BlockQubit
 
 
-def _is_unfit_for_shift_rules(op: EvolutionBase) -> bool:
-    """Shift rules would split a trainable evolution, and fail for a ratio of probabilities."""
-    return any(map(is_trainable, op.data)) or op.fails_at_most() > FAILURE_THRESHOLD
-
-
-def _needs_backprop(config: ExecutionConfig | None, circuit: QuantumScript | None) -> bool:
-    if config is None or circuit is None or config.gradient_method is None:
-        return False
-    return any(
-        map(
-            _is_unfit_for_shift_rules,
-            found_in(
-                with_evolutions_exposed(list(map(whole_drive, circuit.operations))), EvolutionBase
-            ),
-        )
-    )
-
-
-def _as_backprop(config: Any, circuit: QuantumScript | None) -> Any:
-    """The block's own backward pass stands in for the methods that need gates."""
-    own = config is not None and config.gradient_method in ("adjoint", "best", "backprop")
-    if not own and not _needs_backprop(config, circuit):
-        return config
-    return replace(
-        config,
-        gradient_method="backprop",
-        use_device_jacobian_product=False,
-        grad_on_execution=False,
-    )
-
-
-@qml.transform
-def validate_wires(tape: QuantumScript, wires: Any, name: str) -> tuple[list, Callable]:
-    return validate_device_wires(
-        tape, wires + FLAG if wires and FLAG in tape.wires else wires, name
-    )
-
-
-def _place_of_decompose(steps: list) -> int:
-    """Evolutions must be lowered just before this step would turn them into gates."""
-    for position, step in enumerate(steps):
-        if step.tape_transform is decompose.tape_transform:
-            return position
-    raise DeviceError(
-        "qwcorr.qubit found no decompose step in default.qubit's preprocessing, so it cannot apply "
-        f"evolutions whole. PennyLane {qml.version()} may be too new for this pl_qwcorr; use "
-        "lightning.qubit, or a version of PennyLane that pl_qwcorr supports"
-    )
-
-
-def _is_differentiated(tape: QuantumScript) -> bool:
-    hidden = [value for m in tape.measurements for value in getattr(m, "data", ())]
-    return any(map(is_differentiated, tape.get_parameters(trainable_only=False) + hidden))
-
-
-def _has_results(tape: QuantumScript) -> bool:
-    return bool(tape.measurements) or any(isinstance(op, qml.Snapshot) for op in tape.operations)
-
-
-def _for_each(function: Callable, circuits: Any, *others: Any) -> Any:
-    """The device interface takes one circuit or a batch of them."""
-    if isinstance(circuits, QuantumScript):
-        return function(circuits, *others)
-    return tuple(map(function, circuits, *others))
-
-
-class QwcorrQubit(DefaultQubit):
+class QwcorrQubit(BlockQubit):
     """``qml.device("qwcorr.qubit")`` is default.qubit, with each evolution applied in one step.
 
     It applies what an evolution's circuit does on success, errors and all, straight to the system
@@ -129,93 +42,10 @@ class QwcorrQubit(DefaultQubit):
         max_workers: int | None = None,
         *,
         mpi: bool = False,
-    ) -> "QwcorrQubit":
+    ) -> Any:
         if not mpi:
             return super().__new__(cls)
         from pl_qwcorr.simulator.mpi.device import SplitQubit
 
-        return super().__new__(SplitQubit)
-
-    def __init__(
-        self,
-        wires: Any = None,
-        shots: Any = None,
-        seed: Any = "global",
-        max_workers: int | None = None,
-        *,
-        mpi: bool = False,
-    ):
-        super().__init__(wires=wires, shots=shots, seed=seed, max_workers=max_workers)
-        self._monitor = FailureMonitor()
-
-    @property
-    def name(self) -> str:
-        return "qwcorr.qubit"
-
-    def supports_derivatives(
-        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
-    ) -> bool:
-        if execution_config is None:
-            return True
-        exact = circuit is None or not circuit.shots
-        own = execution_config.gradient_method in ("best", "backprop", "adjoint")
-        return (exact and own) or _needs_backprop(execution_config, circuit)
-
-    def setup_execution_config(
-        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
-    ) -> ExecutionConfig:
-        return super().setup_execution_config(_as_backprop(config, circuit), circuit)
-
-    def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
-        if isinstance(circuits, QuantumScript):
-            return self.execute([circuits], execution_config)[0]
-        config = execution_config or ExecutionConfig()
-        if self._max_workers and any(map(_is_differentiated, circuits)):
-            config = replace(config, device_options={**config.device_options, "max_workers": None})
-        results = iter(super().execute(list(filter(_has_results, circuits)), config))
-        return tuple(next(results) if _has_results(tape) else () for tape in circuits)
-
-    # QNodes differentiate by backprop. These serve those who call the device themselves.
-
-    def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> Any:
-        return _for_each(partial(jacobians.jacobian, self), circuits)
-
-    def compute_jvp(self, circuits: Any, tangents: Any, execution_config: Any = None) -> Any:
-        return _for_each(jacobians.jvp, circuits, tangents, self.compute_derivatives(circuits))
-
-    def compute_vjp(self, circuits: Any, cotangents: Any, execution_config: Any = None) -> Any:
-        return _for_each(jacobians.vjp, circuits, cotangents, self.compute_derivatives(circuits))
-
-    execute_and_compute_derivatives = Device.execute_and_compute_derivatives
-    execute_and_compute_jvp = Device.execute_and_compute_jvp
-    execute_and_compute_vjp = Device.execute_and_compute_vjp
-
-    def _sample(self, mcm: MCMConfig, tape: QuantumScript) -> Any:
-        """An execution of its own, so that under ``jax.jit`` every call draws afresh."""
-        options = {"mcm_method": mcm.mcm_method, "postselect_mode": mcm.postselect_mode}
-        return qml.execute([tape], self, diff_method=None, **options)[0]
-
-    def preprocess_transforms(
-        self, execution_config: ExecutionConfig | None = None
-    ) -> qml.CompilePipeline:
-        config, pipeline = execution_config or ExecutionConfig(), qml.CompilePipeline()
-        backprop = config.gradient_method == "backprop"
-        if backprop:
-            pipeline.add_transform(sample_beside_exact, partial(self._sample, config.mcm_config))
-        if backprop and config.mcm_config.mcm_method == "one-shot":  # for the sampled run only
-            config = replace(config, mcm_config=MCMConfig(mcm_method="deferred"))
-        steps = list(super().preprocess_transforms(config))
-        # A captured program has no tape to lower, and runs gate by gate.
-        place = None if qml.capture.enabled() else _place_of_decompose(steps)
-        for position, step in enumerate(steps):
-            if position == place:
-                pipeline.add_transform(keep_drives_whole)
-                pipeline.add_transform(lower_evolutions, self._monitor, self.wires)
-            if step.tape_transform is validate_device_wires.tape_transform:
-                pipeline.add_transform(validate_wires, self.wires, self.name)
-            elif step.tape_transform is not no_sampling.tape_transform:
-                pipeline.append(step)
-        pipeline.add_transform(choose_measurements, WAYS)
-        pipeline.add_transform(split_times)
-        pipeline.add_transform(require_memory)
-        return pipeline
+        QwcorrQubit.register(SplitQubit)  # for isinstance
+        return SplitQubit(wires, shots, seed, max_workers)

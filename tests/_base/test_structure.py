@@ -34,7 +34,7 @@ LAYERS = [
     "planning",  # 4, plan
     "evolutions",  # 5, bind
     *["api", "driven", "training", "reports"],
-    *["simulator.kernel", "simulator", "simulator.mpi"],  # 6, run
+    *["simulator.kernel", "simulator", "simulator.mpi", "simulator.qubit"],  # 6, run
 ]
 
 
@@ -49,9 +49,6 @@ def test_each_layer_imports_only_from_those_above_it():
         own = layer(".".join(path.relative_to(SOURCE).with_suffix("").parts))
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("pl_qwcorr"):
-                if (path.name, node.module) == ("qubit.py", "pl_qwcorr.simulator.mpi.device"):
-                    assert node.col_offset  # inside a function, for mpi=True alone
-                    continue
                 assert all(layer(f"{node.module}.{a.name}") <= own for a in node.names), path
 
 

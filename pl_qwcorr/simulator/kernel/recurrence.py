@@ -6,13 +6,13 @@ argument out of sum_{r, k} coefficients[r, k] left[r]^T T_k(A) vectors, with no 
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pl_qwcorr._base.progress import Progress
 from pl_qwcorr.hamiltonian.operators import Terms
-from pl_qwcorr.simulator.kernel.space import Array, Space, aligned_zeros
+from pl_qwcorr.simulator.kernel.space import Array, Space, Words, aligned_zeros
 
 #: The last terms are kept in a ring, and used together. It holds from 2 to 16, within these bytes
 #: or the size of the result.
@@ -113,7 +113,7 @@ class Recurrence:
             ends[:] = [space.unpack(ring[(count - back) % len(ring)]).copy() for back in (2, 1)]
         return totals
 
-    def word_values(self, coefficients: Array, vectors: Array, words: Any) -> Array:
+    def word_values(self, coefficients: Array, vectors: Array, words: Words) -> Array:
         """The (R, W) values of ``MeasuredWords`` in the results of :meth:`series`.
 
         Those stay packed, and only some are held at a time.

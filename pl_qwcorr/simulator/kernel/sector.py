@@ -8,20 +8,16 @@ moves a state by at most 9e-16 tau.
 
 from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pl_qwcorr._base.memory import free_memory
 from pl_qwcorr.simulator.kernel import loops
 from pl_qwcorr.simulator.kernel.clusters import tightened
-from pl_qwcorr.simulator.kernel.space import Array
+from pl_qwcorr.simulator.kernel.space import Array, Words
 from pl_qwcorr.simulator.kernel.split_complex import PauliWords, SplitComplexSpace
 from pl_qwcorr.simulator.kernel.threads import run_in_threads
 from pl_qwcorr.simulator.kernel.words import TILE, Groups
-
-if TYPE_CHECKING:
-    from pl_qwcorr.simulator.kernel.measuring import MeasuredWords
 
 _ROUNDING = 2.0**-51
 
@@ -94,7 +90,7 @@ class Sector(SplitComplexSpace):
         entries = len(self._matrix[1])
         return entries > _LANCZOS_ROW * len(self._states) and entries > _LANCZOS_ENTRIES
 
-    def word_values(self, words: "MeasuredWords", packed: Array) -> Array:
+    def word_values(self, words: Words, packed: Array) -> Array:
         return words.on_states(self._own, self._places[: self.words.size], packed)
 
     def __len__(self) -> int:

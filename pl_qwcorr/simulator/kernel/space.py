@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -23,6 +23,16 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class Words(Protocol):
+    """W Pauli words to measure, as ``measuring.py`` has them. Results (R, W) are summed over M."""
+
+    def values(self, states: Array) -> Array:
+        """For ordinary vectors (R, M, N)."""
+
+    def on_states(self, states: Array, places: Array, packed: Array) -> Array:
+        """For planes (R, M, 2, width) on some ``states``. ``places`` is -1 for all others."""
 
 
 class Space(ABC):
@@ -55,8 +65,8 @@ class Space(ABC):
         """Whether vectors are packed in real planes, and products cost far more than their sums."""
         return False
 
-    def word_values(self, words: Any, packed: Array) -> Array:
-        """The (R, W) expectation values of ``MeasuredWords``, summed over M, for (R, M, *)."""
+    def word_values(self, words: Words, packed: Array) -> Array:
+        """The (R, W) expectation values of ``words``, summed over M, for (R, M, *)."""
         return np.vstack([words.values(self.unpack(vectors)[None]) for vectors in packed])
 
     @abstractmethod

@@ -12,6 +12,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
 from pl_qwcorr._base.arrays import interface
+from pl_qwcorr.simulator.block_qubit import BlockQubit, validate_wires
 from pl_qwcorr.simulator.kernel.threads import thread_count
 from pl_qwcorr.simulator.kernel.words import TILE
 from pl_qwcorr.simulator.lowering import lower_evolutions
@@ -22,7 +23,6 @@ from pl_qwcorr.simulator.mpi.measurements import measure
 from pl_qwcorr.simulator.mpi.operations import final_states
 from pl_qwcorr.simulator.mpi.ranks import world
 from pl_qwcorr.simulator.mpi.sampling import sample
-from pl_qwcorr.simulator.qubit import QwcorrQubit, validate_wires
 from pl_qwcorr.simulator.shots import sample_beside_exact
 
 
@@ -37,7 +37,7 @@ def _joined(members: Any, batched: bool, like: str | None) -> Any:
 
 @simulator_tracking
 @single_tape_support
-class SplitQubit(QwcorrQubit):
+class SplitQubit(BlockQubit):
     """qwcorr.qubit, with a slice of the state on each rank of ``MPI.COMM_WORLD``."""
 
     def __init__(self, *args: Any, **options: Any):

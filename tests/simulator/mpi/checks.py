@@ -29,6 +29,7 @@ from pl_qwcorr.simulator import evolving
 from pl_qwcorr.simulator.kernel.threads import thread_count, usable_cores
 from pl_qwcorr.simulator.mpi import device as device_module
 from pl_qwcorr.simulator.mpi import ranks
+from pl_qwcorr.simulator.qubit import QwcorrQubit
 
 WORLD, N = MPI.COMM_WORLD, 7
 RANK, SIZE = WORLD.rank, WORLD.size
@@ -83,6 +84,11 @@ def state_of(circuit, device=SPLIT):
         return own
     assert own.shape[-1] == 2 ** len(device.wires) // SIZE
     return np.concatenate(WORLD.allgather(own), axis=-1)
+
+
+def check_the_class_of_the_device():
+    device = QwcorrQubit(6, mpi=True)
+    assert isinstance(device, QwcorrQubit) and type(device) is type(SPLIT) is not QwcorrQubit
 
 
 def check_gates():
