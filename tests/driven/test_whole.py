@@ -144,6 +144,14 @@ def test_a_power_stays_one_block(power, times):
     assert np.abs(final_state(op, start) - expected).max() < abs(power) * 1e-7
 
 
+def test_a_power_keeps_its_gates_if_other_gates_use_its_work_wires():
+    drive = qw.evolve_driven(ramp * X(0) + Z(0), [0.8], 0.1, 1e-2, steps=1, method="qsp")
+    ops = [drive**2, Z(drive.work_wires[0]), drive**2]
+    tape = qml.tape.QuantumScript(ops, [qml.expval(drive.success() @ Z(0))])
+    ours, gates = (qml.execute([tape], qml.device(f"{n}.qubit")) for n in ("qwcorr", "lightning"))
+    assert ours == pytest.approx(gates, abs=1e-12)
+
+
 def test_the_power_zero_does_nothing():
     start = random_states(4)
     op = qml.pow(qw.evolve_driven(chain(2), [0.8, -0.6], 0.4), 0)
