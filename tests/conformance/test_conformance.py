@@ -18,7 +18,7 @@ def test_case(case):
 def test_the_cases_on_two_ranks():
     result = launch(2, Path(__file__).with_name("running.py"))
     assert result.returncode == 0, result.stdout[-200:] + result.stderr
-    passed = set(re.findall(r"passed ([\w-]+)", result.stdout))
+    passed = set(re.findall(r"passed (.+)", result.stdout))
     assert passed == {str(case) for case in CASES if case.path == "mpi"}
 
 
