@@ -202,30 +202,33 @@ def applied(ops, wires, state):
     return state
 
 
-def as_one_number(results):
-    """A fixed real linear function of the results, to differentiate."""
+def as_one_number(results, slopes):
+    """A real linear function of the results: along their exact ``slopes``, and a random way too."""
     rng, total = np.random.default_rng(0), 0.0
-    for result in results:
-        weights = rng.normal(size=(2, *qml.math.shape(result)))
-        weights /= np.linalg.norm(weights)
-        total = total + qml.math.sum(qml.math.real(result * (weights[0] + 1j * weights[1])))
+    for result, slope in zip(results, slopes, strict=True):
+        random = rng.normal(size=(*np.shape(slope), 2)) @ [1, 1j]
+        weights = (
+            np.conj(slope) / (np.linalg.norm(slope) or 1) + random / np.linalg.norm(random) / 2
+        )
+        total = total + qml.math.sum(qml.math.real(result * weights / 1.5))
     return total
 
 
 def compare(trial):
     case, time = trial.case, trial.time
+    scale = trial.built(time)[0].scale if trial.operation.heralded else 1.0
     if case.time == "trainable":
-        found = []
+        ahead, behind = (trial.exact(time + h, scale) for h in (1e-5, -1e-5))
+        found, slopes = [], [(a - b) / 2e-5 for a, b in zip(ahead, behind, strict=True)]
 
         def cost(time):
             found[:] = trial.actual(time)
-            return as_one_number(found)
+            return as_one_number(found, slopes)
 
         slope = qml.grad(cost)(qml.numpy.array(time))
         actual = [qml.math.unwrap([value])[0] for value in found]
     else:
         actual = trial.actual(time)
-    scale = trial.built(time)[0].scale if trial.operation.heralded else 1.0
     # A square doubles the error, and so do conditioning and a quadratic form. |OBSERVABLE| <= 1.4.
     tolerance = 8 * 1.4**2 * trial.epsilon
     noise = 5 * 0.5 * scale / SHOTS**0.5 if case.measurement == "shots" else 0
@@ -233,8 +236,7 @@ def compare(trial):
         assert np.shape(value) == np.shape(expected), case
         assert np.abs(value - expected).max() <= tolerance + noise, (case, value, expected)
     if case.time == "trainable":
-        ahead, behind = (as_one_number(trial.exact(time + h, scale)) for h in (1e-5, -1e-5))
-        expected = (ahead - behind) / 2e-5
+        expected = as_one_number(slopes, slopes)
         alpha = qw.PauliEncoding(hamiltonian(trial.n)).alpha
         assert abs(slope - expected) <= tolerance * (alpha + 1 / time) < abs(expected) / 2, (
             case,
