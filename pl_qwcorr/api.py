@@ -80,14 +80,15 @@ def schedule(
     x stands for an eigenvalue of H / alpha. Its cost is counted in *queries*, which are steps of a
     quantum walk (:class:`WalkStep`).
 
-    By default the time is cut into r *segments*. Each is a weighted sum of up to M walk steps,
-    which oblivious amplitude amplification (:class:`OAA`) makes almost certain to succeed. One more
-    sum of up to N steps, the *correction*, then cancels the error of all segments.
+    By default the time is cut into r *segments*. Each is a linear combination of unitaries
+    (LCU), the powers of the walk step up to M. Oblivious amplitude amplification (:class:`OAA`)
+    makes it almost certain to succeed. One more LCU with powers up to N, the *correction*, then
+    cancels the error of all segments.
 
     Args:
-        tau: alpha times the time, of either sign and at most 1e9 in size.
+        tau: alpha times the time, between -1e9 and 1e9.
         epsilon: the error to certify, which means to bound for every x.
-        method: ``"walk"`` for sums of walk steps, ``"taylor"`` for a truncated Taylor series, or
+        method: ``"walk"`` for LCUs of walk steps, ``"taylor"`` for a truncated Taylor series, or
             ``"qsp"`` for quantum signal processing on the same walk. QSP has no corrections, OAA or
             tuning.
         rounds: the rounds of correction. 0 is the method of Berry, Childs and Kothari, 1 (the
@@ -170,7 +171,16 @@ def plan(
             may round H within ``epsilon``, and may evolve a part that commutes with H by plain
             rotations, which changes alpha. Any other H keeps its encoding, and ``"cnot"`` then
             saves gates in the rest of the circuit.
-        method, rounds, amplify, oaa_steps, segments, cutoffs, tuned: see :func:`schedule`.
+        method: ``"walk"`` for the corrected walk, ``"qsp"`` for quantum signal processing, or
+            ``"taylor"`` for a Taylor series.
+        rounds: how many rounds of correction follow the segments; 1 by default, and 0 for none.
+        amplify: what the last amplitude amplification wraps: ``"all"``, ``"correction"`` or
+            ``"none"``. With ``"none"``, runs often fail.
+        oaa_steps: the steps of amplitude amplification in a segment. More allow longer segments.
+        segments: ``(r,)`` to cut the time into r segments; chosen for you by default.
+        cutoffs: ``(M, N)``, the highest powers of the walk step in a segment and in the correction;
+            chosen for you by default.
+        tuned: whether to optimise the weights, so that a shorter circuit meets ``epsilon``.
         schedule: a ready schedule for tau = alpha * time, such as one from :func:`train` or
             :meth:`Schedule.from_json`, in place of ``epsilon`` and those options. With
             ``minimize``, only encodings whose alpha fits it are tried, and ``epsilon`` still says
@@ -248,13 +258,25 @@ def evolve(
             and those of a matrix on qwcorr.qubit.
         time: a number, or a 1-D array of times in any order, over which the circuit broadcasts.
         epsilon: the error to certify, in the spectral norm and at each time.
-        wires, work_wires, unary: see :func:`plan`.
-        minimize: see :func:`plan`. The time may be trainable. ``"t"`` refuses trainable
-            coefficients and ``bounds``, and with those ``"cnot"`` keeps the encoding.
-        method, rounds, amplify, oaa_steps, segments, cutoffs, tuned: see :func:`schedule`.
-        bounds: for a Pauli sum, the largest sizes that its coefficients may take, as for
-            :class:`BoundedEncoding`. ``jax.jit`` may then trace them.
-        max_time: the largest size that the time may take. ``jax.jit`` may then trace it. With both
+        wires: the system wires. They place a matrix, and they order or extend an operator's own.
+        work_wires: labels for the extra wires, which start in 0. Only as many as needed are used.
+        unary: for a Pauli sum, whether to spend more work wires to save Toffoli gates.
+        minimize: ``"t"`` for the fewest T gates, or ``"cnot"`` for the fewest two-qubit gates. The
+            time may be trainable. ``"t"`` refuses trainable coefficients and ``bounds``, and with
+            those ``"cnot"`` keeps the encoding.
+        method: ``"walk"`` for the corrected walk, ``"qsp"`` for quantum signal processing, or
+            ``"taylor"`` for a Taylor series.
+        rounds: how many rounds of correction follow the segments; 1 by default, and 0 for none.
+        amplify: what the last amplitude amplification wraps: ``"all"``, ``"correction"`` or
+            ``"none"``. With ``"none"``, runs often fail.
+        oaa_steps: the steps of amplitude amplification in a segment. More allow longer segments.
+        segments: ``(r,)`` to cut the time into r segments; chosen for you by default.
+        cutoffs: ``(M, N)``, the highest powers of the walk step in a segment and in the correction;
+            chosen for you by default.
+        tuned: whether to optimise the weights, so that a shorter circuit meets ``epsilon``.
+        bounds: for a Pauli sum, the largest absolute values of its coefficients, one for all or
+            one for each. ``jax.jit`` may then trace them.
+        max_time: the largest absolute value of the time. ``jax.jit`` may then trace it. With both
             bounds, every call has the same circuit but for its angles.
 
     Returns:

@@ -43,6 +43,15 @@ def _is_jax_tracer(value: Tensor) -> bool:
     return isinstance(value, jax.core.Tracer)
 
 
+# Three questions can be asked of a value, and each answer includes the one before it:
+#
+# - is_traced: a transform is following it right now (qml.grad, jax.grad, jax.jit, forward mode).
+# - is_differentiated: also a PyTorch tensor with requires_grad. Treating it as a constant would
+#   lose a derivative.
+# - is_trainable: also a qml.numpy array with requires_grad outside qml.grad. It is a constant now,
+#   but a transform such as parameter-shift may ask for its derivative later.
+
+
 def is_traced(value: Tensor) -> bool:
     """Whether something is differentiating or compiling through ``value`` right now."""
     return isbox(value) or _is_jax_tracer(value) or has_tangent(value)

@@ -1,4 +1,4 @@
-"""What the stored formats share: the text, its version, its keys and its checksum."""
+"""What the JSON formats of schedules and Walks share: parsing, versions, keys and checksums."""
 
 import json
 from collections import Counter

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import psutil
 
-#: Linux names a process's control groups in the first, and keeps their limits under the second.
+#: On Linux, the file that names this process's control groups, and the folder that holds their
+#: memory limits.
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 

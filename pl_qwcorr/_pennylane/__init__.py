@@ -1,1 +1,1 @@
-"""The contacts with PennyLane's internals, which are the parts of it most likely to change."""
+"""The code that uses PennyLane's internals, and so is the most likely to break on an upgrade."""

@@ -20,7 +20,8 @@ _METRIC = "pennylane.gradients.metric_tensor"
 _ADJOINT_METRIC = "pennylane.gradients.adjoint_metric_tensor"
 _FISHER_OF_QNODE = {"pennylane.gradients.fisher", "pennylane.workflow.qnode"}
 
-#: How many calls lie between a noise transform's question and us, with room for nested wrappers.
+#: How many frames up the call stack to look for a noise transform. That leaves room for nested
+#: wrappers.
 _NOISE_DEPTH = 8
 
 

@@ -1,4 +1,4 @@
-"""Taking an H that was written inside a QNode off the queue, with what making it left there.
+"""Taking an H that was built inside a QNode off the queue, with the operators it was built from.
 
 PennyLane queues every new operator as a gate, and removes it when another takes it as an operand.
 Arithmetic on a ``LinearCombination``, ``simplify``, ``map_wires`` and the converters omit that

@@ -1,4 +1,4 @@
-"""Reading the recording contexts as they grow, each entry only once."""
+"""Reading what PennyLane has queued so far, without reading any operation twice."""
 
 import weakref
 from collections import OrderedDict

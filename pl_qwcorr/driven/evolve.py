@@ -37,7 +37,8 @@ from pl_qwcorr.planning.plan import Plan
 from pl_qwcorr.schedules.options import Amplify, Cutoffs, MethodName, Options, checked_options
 from pl_qwcorr.schedules.scheduler import checked_epsilon, smallest_epsilon
 
-#: The steps may use this share of epsilon: they cost a power of it, the evolutions a logarithm.
+#: The share of epsilon that time stepping may use. It gets most, because its cost grows as a power
+#: of 1 / epsilon, while that of the evolutions grows only as the logarithm.
 STEPPING_SHARE = 0.9
 
 
@@ -202,11 +203,21 @@ def evolve_driven(
             the error of the evolutions alone. Steps are also cut wherever a function jumps.
         breakpoints: more times to cut at. A jump whose time is differentiated or traced must be
             among them, computed from the same value, and the result is differentiable in it.
-        bounds: the largest size of the values of the functions in ``H.coeffs_parametrized``, one
+        bounds: the largest absolute values of the functions in ``H.coeffs_parametrized``, one
             for all or one for each. With ``steps``, ``jax.jit`` may then trace ``params``.
-        wires, work_wires, unary: see :func:`plan`.
+        wires: the system wires. They place a matrix, and they order or extend an operator's own.
+        work_wires: labels for the extra wires, which start in 0. Only as many as needed are used.
+        unary: for a Pauli sum, whether to spend more work wires to save Toffoli gates.
         minimize: must be None. It is for an H that does not change with time.
-        method, rounds, amplify, oaa_steps, segments, cutoffs, tuned: see :func:`schedule`.
+        method: ``"walk"`` for the corrected walk, ``"qsp"`` for quantum signal processing, or
+            ``"taylor"`` for a Taylor series.
+        rounds: how many rounds of correction follow the segments; 1 by default, and 0 for none.
+        amplify: what the last amplitude amplification wraps: ``"all"`` or ``"correction"``.
+        oaa_steps: the steps of amplitude amplification in a segment. More allow longer segments.
+        segments: ``(r,)`` to cut the time into r segments; chosen for you by default.
+        cutoffs: ``(M, N)``, the highest powers of the walk step in a segment and in the correction;
+            chosen for you by default.
+        tuned: whether to optimise the weights, so that a shorter circuit meets ``epsilon``.
 
     Returns:
         The operation, which a QNode applies. It has these members.

@@ -1,4 +1,4 @@
-"""From a drive and its steps to the coefficients of each evolution, with their derivatives."""
+"""The coefficients of H in each evolution of a drive's Magnus steps, with their derivatives."""
 
 from collections import defaultdict
 from itertools import groupby, pairwise
@@ -18,7 +18,7 @@ from pl_qwcorr._base.arrays import (
     value_or_none,
 )
 from pl_qwcorr.driven.drive import Drive, product
-from pl_qwcorr.driven.functions import UNSUITED, Held, is_live
+from pl_qwcorr.driven.functions import UNSUITED, FrozenFunction, is_live
 from pl_qwcorr.driven.jumps import Span, refusing_hidden_jumps
 from pl_qwcorr.driven.magnus import NODES, POINTS, TO_EXPONENTS
 from pl_qwcorr.driven.stepping import Steps, time_precision
@@ -50,7 +50,7 @@ def _hermitian(samples: Tensor, table: Tensor) -> Tensor:
     return checked(check, samples) if is_complex(samples) or is_complex(table) else samples
 
 
-def _values(held: Held, times: Tensor, cuts: np.ndarray) -> Tensor:
+def _values(held: FrozenFunction, times: Tensor, cuts: np.ndarray) -> Tensor:
     """The function at ``times``, with its derivatives in those and in what it holds."""
     if not is_live(times):
         return held.function(times) if held.values else held.plain.sampled(times).values

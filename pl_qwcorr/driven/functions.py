@@ -33,7 +33,8 @@ from pl_qwcorr.driven.held_values import (
 #: JAX compiles anew for each shape, so it is always given this many times at once.
 CHUNK = 2048
 
-#: What a function raises that takes no batch of times, or no time with a derivative.
+#: The errors that show that a user's function cannot take an array of times, or a time that is
+#: being differentiated.
 UNSUITED = (TypeError, IndexError, RuntimeError)
 
 
@@ -212,7 +213,7 @@ class Function(NamedTuple):
         return Samples(values, branches().reshape(times.shape), precision)
 
 
-class Held:
+class FrozenFunction:
     """The live values of a function, noted as it uses them, and plain numbers in their place.
 
     ``stand_in`` gives numbers of some shape for a value that ``jax.jit`` hides.

@@ -8,7 +8,14 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from pl_qwcorr._base.arrays import Tensor, checked
-from pl_qwcorr.driven.functions import CHUNK, UNSUITED, Function, Held, Samples, in_place_of
+from pl_qwcorr.driven.functions import (
+    CHUNK,
+    UNSUITED,
+    FrozenFunction,
+    Function,
+    Samples,
+    in_place_of,
+)
 from pl_qwcorr.driven.held_values import plain_jax
 
 #: Each function is scanned in this many cells. Unless it is written in JAX, what begins and ends
@@ -164,7 +171,7 @@ class Scan:
         return times.T
 
 
-def moving(held: Held, scan: Scan) -> np.ndarray:
+def moving(held: FrozenFunction, scan: Scan) -> np.ndarray:
     """For each place of the scan, whether it is a jump that moves with the held values.
 
     It is if a nudge puts both sides before the jump, and the opposite nudge both after it. The

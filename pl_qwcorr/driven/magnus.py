@@ -30,7 +30,8 @@ NODES = (1 + _ROOTS) / 2
 #: Values at the nodes times this are the coefficients of the Legendre polynomials.
 TO_LEGENDRE = _WEIGHTS[:, None] * legendre.legvander(_ROOTS, POINTS - 1) * (np.arange(POINTS) + 0.5)
 
-#: Values at the nodes times this, and times h, are the two exponents in the order that they act.
+#: Multiplying H's values at the nodes by this and by the step's length gives the exponents of the
+#: step's two evolutions, in the order in which they act.
 TO_EXPONENTS = TO_LEGENDRE[:, :2] @ np.array([[1 / 2, 1 / 2], [-1 / 3, 1 / 3]])
 
 

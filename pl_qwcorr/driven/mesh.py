@@ -1,4 +1,4 @@
-"""The error of given time steps, and steps for a given error."""
+"""Estimating the error of a drive's time steps, and choosing steps that meet a given error."""
 
 from collections.abc import Sequence
 

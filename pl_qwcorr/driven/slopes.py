@@ -1,4 +1,4 @@
-"""The derivative of a drive's function in its live values, as one more function of time.
+"""The derivative of a drive's function in its trainable values, as another function of time.
 
 Steps that serve the function need not serve its derivative: p cos(wt) needs none at p = 0.
 """
@@ -11,11 +11,12 @@ import pennylane as qml
 from autograd.differential_operators import make_jvp_reversemode, make_vjp
 
 from pl_qwcorr._base.arrays import Tensor, interface, is_complex, to_interface, value_of
-from pl_qwcorr.driven.functions import Held, Samples, in_place_of
+from pl_qwcorr.driven.functions import FrozenFunction, Samples, in_place_of
 from pl_qwcorr.driven.held_values import plain_jax
 from pl_qwcorr.driven.jumps import CELLS, Scan, Span
 
-#: Derivatives at one time after another are slow, so they are scanned in this many cells only.
+#: A derivative that must be taken at one time after another is slow. It is then scanned for jumps
+#: in only this many cells.
 _FEW_CELLS = 127
 
 #: From a tuple of arrays to one real vector.
@@ -58,7 +59,7 @@ class _Slope:
     1 over the span, unless it is 0.
     """
 
-    def __init__(self, held: Held, times: np.ndarray, takes_arrays: bool):
+    def __init__(self, held: FrozenFunction, times: np.ndarray, takes_arrays: bool):
         self._held, self._takes_arrays = held, takes_arrays
         self._keys = [key for key, numbers in held.numbers.items() if numbers.dtype.kind in "fc"]
         self._kind = interface(held.values[self._keys[0]])
@@ -111,7 +112,7 @@ class _Slope:
         return Samples(values, np.zeros(times.shape), 2.0**-24 if single else 2.0**-48)
 
 
-def _takes_arrays(held: Held, scan: Scan) -> bool:
+def _takes_arrays(held: FrozenFunction, scan: Scan) -> bool:
     """Whether one call on all times gives what a call for each did, which is far quicker."""
     try:
         with plain_jax():
@@ -122,7 +123,7 @@ def _takes_arrays(held: Held, scan: Scan) -> bool:
     return values.shape == scan.values.shape and np.abs(values - scan.values).max() <= scan.noise
 
 
-def _switches_when_moved(held: Held, span: Span) -> np.ndarray:
+def _switches_when_moved(held: FrozenFunction, span: Span) -> np.ndarray:
     """The jumps of the function with no live number 0, which show the pulses of no height."""
     if all(numbers.all() for numbers in held.numbers.values()):
         return np.zeros((0, 2))
@@ -135,7 +136,7 @@ def _switches_when_moved(held: Held, span: Span) -> np.ndarray:
     return np.zeros((0, 2))
 
 
-def slope_scan(held: Held, scan: Scan, span: Span) -> Scan:
+def slope_scan(held: FrozenFunction, scan: Scan, span: Span) -> Scan:
     """The scan of the derivative, from that of the function."""
     under_jax = any(interface(value) == "jax" for value in held.values.values())
     takes_arrays = not under_jax and _takes_arrays(held, scan)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pl_qwcorr._base.arrays import Tensor, value_or_none
 from pl_qwcorr.driven.drive import Drive
-from pl_qwcorr.driven.functions import Function, Held, is_live
+from pl_qwcorr.driven.functions import FrozenFunction, Function, is_live
 from pl_qwcorr.driven.jumps import MOVING_JUMP, Scan, Span, distances, moving
 from pl_qwcorr.driven.mesh import Estimator, chosen_edges
 from pl_qwcorr.driven.slopes import slope_scan
@@ -24,7 +24,7 @@ class Steps(NamedTuple):
     edges: np.ndarray  # in rising order, without the breakpoints that jax.jit hides
     cuts: np.ndarray  # those of them at which a function may jump
     estimate: float | None  # of their error, unless jax.jit hides values
-    functions: list[Held]
+    functions: list[FrozenFunction]
     reserved: float = 0.0  # the error that they were chosen for, which is at least the estimate
 
 
@@ -42,7 +42,7 @@ def _hidden_cuts(function: Function, span: Span, declared: bool) -> list[np.ndar
     """The fixed jumps, as stand-ins show them: pure numbers, and then times within the span."""
     cuts = []
     for limits in (0.0, 1.0), span:
-        held = Held(function, _stand_in(*limits))
+        held = FrozenFunction(function, _stand_in(*limits))
         with suppress(ValueError), np.errstate(all="ignore"):  # outside the function's domain
             scan = Scan(held.plain.sampled, span)
             moves = moving(held, scan)
@@ -53,13 +53,13 @@ def _hidden_cuts(function: Function, span: Span, declared: bool) -> list[np.ndar
 
 
 def _undeclared_places(
-    helds: list[Held], scans: list[Scan], breakpoints: list[Tensor], span: Span
+    frozen_functions: list[FrozenFunction], scans: list[Scan], breakpoints: list[Tensor], span: Span
 ) -> list[np.ndarray]:
     """Each function's places, without the jumps that move. Those must be live breakpoints."""
     live = list(filter(is_live, breakpoints))
     reach = 16 * max([span.resolution, *(time_precision(time, span) for time in live)])
     declared = np.array([value_or_none(time) for time in live], float)
-    moves = [moving(held, scan) for held, scan in zip(helds, scans, strict=True)]
+    moves = [moving(held, scan) for held, scan in zip(frozen_functions, scans, strict=True)]
     moved = np.concatenate([[], *(s.places[m] for s, m in zip(scans, moves, strict=True))])
     if (distances(moved, declared) > reach).any():
         raise TypeError(MOVING_JUMP)
@@ -85,7 +85,7 @@ def _rounding(scans: list[Scan], table: np.ndarray, edges: np.ndarray, given: np
 
 
 def _for_derivatives(
-    drive: Drive, helds: list[Held], scans: list[Scan], span: Span
+    drive: Drive, frozen_functions: list[FrozenFunction], scans: list[Scan], span: Span
 ) -> tuple[list[Scan], np.ndarray] | None:
     """The functions and the table of an H whose error shows that of every derivative.
 
@@ -94,7 +94,7 @@ def _for_derivatives(
     """
     table = drive.plain_table.copy()
     slopes, rows = [], []
-    for held, scan, row in zip(helds, scans, drive.plain_table, strict=False):
+    for held, scan, row in zip(frozen_functions, scans, drive.plain_table, strict=False):
         if row.any() and any(numbers.dtype.kind in "fc" for numbers in held.numbers.values()):
             slopes.append(slope_scan(held, scan, span))
             rows.append(row / np.abs(row).sum())
@@ -116,36 +116,40 @@ def time_steps(
     The first choice meets it even if no errors cancel. One with fewer steps may follow, which
     serves the value alone and not its derivatives.
     """
-    helds = [Held(function, _stand_in(0.0, 1.0)) for function in drive.functions]
+    frozen_functions = [
+        FrozenFunction(function, _stand_in(0.0, 1.0)) for function in drive.functions
+    ]
     known = [value for value in map(value_or_none, breakpoints) if value is not None]
     given, declared = np.array(known, float), len(known) < len(breakpoints)
     equal = np.linspace(*span, (steps or 1) + 1)
-    for held in helds:  # which shows what they hold
+    for held in frozen_functions:  # which shows what they hold
         with suppress(ValueError), np.errstate(all="ignore"):
             held.plain.sampled(equal[:1] + span.length * np.array([0.1, 0.5, 0.9]))
     if not span.length:
-        yield Steps(np.array(span), np.array(span), 0.0, helds)
+        yield Steps(np.array(span), np.array(span), 0.0, frozen_functions)
         return
-    scans = [Scan(held.plain.sampled, span) for held in helds if not held.hidden]
-    if declared or any(held.hidden for held in helds):
+    scans = [Scan(held.plain.sampled, span) for held in frozen_functions if not held.hidden]
+    if declared or any(held.hidden for held in frozen_functions):
         if steps is None:
             raise TypeError(NEEDS_STEPS_AND_BOUNDS)
         found = [cut for f in drive.functions for cut in _hidden_cuts(f, span, declared)]
         cuts = span.merged(given, *found)
-        yield Steps(span.merged(cuts, equal), cuts, None, helds)
+        yield Steps(span.merged(cuts, equal), cuts, None, frozen_functions)
         return
 
-    cuts = span.merged(given, *_undeclared_places(helds, scans, breakpoints, span))
+    cuts = span.merged(given, *_undeclared_places(frozen_functions, scans, breakpoints, span))
     problem = drive.words, span
     estimators = [Estimator(scans, drive.plain_table, *problem)]
-    if (changed := _for_derivatives(drive, helds, scans, span)) is not None:
+    if (changed := _for_derivatives(drive, frozen_functions, scans, span)) is not None:
         cuts = span.merged(cuts, *(scan.places for scan in changed[0][: -len(scans) or None]))
         estimators.append(Estimator(changed[0], changed[1], *problem))
     rounding = _rounding(scans, drive.plain_table, cuts, np.r_[span, given])
 
     def steps_at(edges: np.ndarray, cancelling: bool) -> Steps:
         estimate, reserved = (estimators[0](edges, c)[0].sum() for c in (True, cancelling))
-        return Steps(edges, cuts, float(estimate + rounding), helds, float(reserved + rounding))
+        return Steps(
+            edges, cuts, float(estimate + rounding), frozen_functions, float(reserved + rounding)
+        )
 
     if steps is not None:
         yield steps_at(span.merged(cuts, equal), False)._replace(reserved=0.0)

@@ -1,4 +1,4 @@
-"""What every encoding provides."""
+"""The base class of block encodings, which turn a Hamiltonian into the circuits T and S."""
 
 from __future__ import annotations
 

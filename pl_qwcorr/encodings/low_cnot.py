@@ -16,7 +16,8 @@ from pl_qwcorr.gates.multiplexer import prepare_table
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms
 from pl_qwcorr.hamiltonian.pauli_sum import PauliSum
 
-#: Its gates grow as the words times the wires, and are counted by building them.
+#: The encoding is not offered beyond these sizes, because its gates must be built in order to count
+#: them.
 _MOST_WORDS, _MOST_GATES = 256, 20_000
 
 

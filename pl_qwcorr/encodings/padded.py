@@ -1,4 +1,4 @@
-"""Encodings with a pad: one more ancilla, whose angle scales H down smoothly through zero.
+"""Encodings with one more ancilla, the pad, whose angle scales H down smoothly through zero.
 
 T turns the pad by theta and S applies Z to it, which multiplies the block by cos(theta). So one
 circuit serves all coefficients and times within some bounds.
@@ -32,7 +32,8 @@ from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms, spell
 from pl_qwcorr.hamiltonian.pauli_sum import NotPauliError, PauliSum
 from pl_qwcorr.hamiltonian.read import Hamiltonian
 
-#: alpha is this multiple of the bounds, since the angle has no derivative where its cosine is 1.
+#: alpha exceeds the sum of the bounds by this factor. The pad's angle is an arccos, which has no
+#: derivative at 1, and the margin keeps it away from there.
 MARGIN = 1.01
 
 

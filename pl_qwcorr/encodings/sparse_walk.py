@@ -1,4 +1,4 @@
-"""The two-copy walk of the paper, which explicit matrices and oracles share.
+"""The paper's walk on two copies of the system, for matrices and for oracles.
 
 The state is |row, mark> |column, flag>. T gives entry (j, k) an amplitude of modulus
 sqrt(|H_jk| / alpha) on |j, 0> |k, 0>, and leaves the rest of the row's weight on |j, 0> |k, 1>,

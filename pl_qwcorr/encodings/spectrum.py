@@ -1,4 +1,4 @@
-"""What can be seen of the eigenvalues of H at little cost."""
+"""Cheap estimates of the eigenvalues of H, to check a spectrum that the user states."""
 
 import numpy as np
 from scipy import sparse

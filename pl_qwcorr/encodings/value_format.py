@@ -1,4 +1,4 @@
-"""How O_H writes a matrix entry into bits."""
+"""The binary format in which the oracle O_H writes an entry of the matrix."""
 
 from dataclasses import dataclass
 from typing import Any

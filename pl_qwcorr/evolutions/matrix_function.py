@@ -1,4 +1,4 @@
-"""Any smooth function of H, as one sum of walk powers."""
+"""Any smooth function of H, as one linear combination of powers of the walk step."""
 
 from __future__ import annotations
 
@@ -89,7 +89,8 @@ def matrix_function(
         spectrum: a pair (low, high) between which all eigenvalues of H lie, identity term included.
             Either may be infinite. f is then called and fitted only there, and the degree is the
             one that takes the fewest queries for one success, ``queries * scale**2``.
-        wires, work_wires: see :func:`plan`.
+        wires: the system wires. They place a matrix, and they order or extend an operator's own.
+        work_wires: labels for the extra wires, which start in 0. Only as many as needed are used.
         minimize: ``"cnot"`` for the same block with the fewest two-qubit gates that fit into
             ``work_wires``.
 

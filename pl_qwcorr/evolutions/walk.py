@@ -47,7 +47,8 @@ from pl_qwcorr.templates.parse_composition import read_composition, shared_encod
 from pl_qwcorr.templates.recipe import composed, recipe_of
 from pl_qwcorr.templates.resources import Resources, count
 
-#: A composition that is nested more deeply is regrouped, to spare Python's stack.
+#: A composition that is nested more deeply than this is regrouped, so that it does not overflow
+#: Python's stack.
 _SHALLOW = 64
 
 
@@ -188,7 +189,7 @@ class Walk(EvolutionBase, FreeParameters):
 
     @property
     def scale(self) -> float:
-        """The product of the norms that no OAA undoes.
+        """The subnormalisation: on success the circuit applies F(H / alpha) / scale.
 
         Above 1, success is heralded. About one run in scale^2 then leaves all work wires 0, and
         :func:`postselect` keeps those.
@@ -284,7 +285,12 @@ class Walk(EvolutionBase, FreeParameters):
         A Walk made with ``minimize="cnot"`` is minimized again, for that H and ``work_wires``.
 
         Args:
-            H, wires, work_wires: see :func:`plan`.
+            H: the Hamiltonian: a Hermitian PennyLane operator, a dense or sparse matrix, or an
+                :class:`Encoding`.
+            wires: the system wires. They place a matrix, and they order or extend an operator's
+                own.
+            work_wires: labels for the extra wires, which start in 0. Only as many as needed are
+                used.
             time: tau / alpha by default, where tau is this Walk's own alpha times its time.
 
         Returns:
@@ -323,7 +329,14 @@ class Walk(EvolutionBase, FreeParameters):
 
         Args:
             text: the JSON itself, not a path. No code in it is run.
-            H, time, wires, work_wires: see :meth:`with_hamiltonian`.
+            H: the Hamiltonian: a Hermitian PennyLane operator, a dense or sparse matrix, or an
+                :class:`Encoding`.
+            time: the time to evolve for; by default the one that gives the stored tau = alpha *
+                time.
+            wires: the system wires. They place a matrix, and they order or extend an operator's
+                own.
+            work_wires: labels for the extra wires, which start in 0. Only as many as needed are
+                used.
 
         Returns:
             A new Walk.

@@ -1,4 +1,4 @@
-"""A counter of successful checks, and an adder. The first wire of a register is its highest bit."""
+"""An adder, and a counter of successes. A register's first wire is its highest bit."""
 
 import pennylane as qml
 from pennylane.operation import Operator

@@ -20,7 +20,8 @@ from pl_qwcorr.gates.recorded import controlled, standard_gates
 from pl_qwcorr.gates.select import CONTROLLED_PAULI, gathered, pauli_rotation
 from pl_qwcorr.gates.sequences import cancel, inverse
 
-#: So many controls count as further index wires, each of which doubles the gates.
+#: Up to this many controls are treated as further index wires, each of which doubles the gates. Any
+#: others control each gate.
 _MULTIPLEXED_CONTROLS = 2
 
 

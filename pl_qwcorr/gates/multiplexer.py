@@ -7,7 +7,8 @@ from pennylane.operation import Operator
 from pl_qwcorr._base.arrays import Tensor, to_interface
 from pl_qwcorr.gates.basic import Register, Wire, flip, pattern_of, rotation
 
-#: One multi-controlled gate is taken to be worth this many CNOT and rotation pairs.
+#: One multi-controlled gate is taken to cost as much as this many pairs of a CNOT and a rotation.
+#: That decides whether a sparse table of angles gets one such gate for each entry.
 _SPARSE_COST = 12
 
 

@@ -1,4 +1,4 @@
-"""Drawing an item by weight with few rotations, and acting on the item that was drawn.
+"""A PREPARE with few rotations, and its SELECT, for terms that are the leaves of a binary tree.
 
 Each fork of a binary tree is decided by one wire, and the wires are in a product state. Forks
 between equal weights share wires in |+>, one for each height. Any other fork has its own wire and

@@ -1,11 +1,12 @@
-"""The preparation and the pad rotation that give each power of a sum its weight."""
+"""The angles with which a linear combination of unitaries (LCU) gives each power its weight."""
 
 import numpy as np
 import pennylane as qml
 
 from pl_qwcorr._base.arrays import Tensor, is_complex, to_interface
 
-#: A sum divided by ``norm`` needs s <= LIMIT * norm. The rest keeps its gate angles smooth.
+#: The 1-norm s of an LCU's weights may be at most this share of ``norm``, the number that the LCU
+#: is divided by. At s = norm the gate angles would have no derivative.
 LIMIT = 0.99995
 
 

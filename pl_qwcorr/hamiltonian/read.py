@@ -1,4 +1,4 @@
-"""The one type that H is read into, whatever a user gave."""
+"""``Hamiltonian``, the one type that every form of H is converted to."""
 
 from functools import cached_property
 from typing import Any

@@ -1,4 +1,4 @@
-"""From checked arguments to a plan, and how they share out epsilon."""
+"""Making a plan from checked arguments, and dividing epsilon among the sources of error."""
 
 import math
 from dataclasses import fields, replace

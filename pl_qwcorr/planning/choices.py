@@ -1,4 +1,4 @@
-"""What ``minimize`` chooses from: each commuting part with each encoding of the rest."""
+"""The candidates of ``minimize``: ways to split off a commuting part, and to encode the rest."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -26,7 +26,8 @@ from pl_qwcorr.schedules.methods.base import Method, PowerSeries
 
 Price: TypeAlias = Literal["t", "cnot"]
 
-#: A power series takes at least about this many times the queries of signal processing.
+#: The walk and the Taylor series take at least about this many times the queries of signal
+#: processing. It is used only to estimate costs.
 _SERIES_FACTOR = 10
 
 #: Roughly the rotations in one query, of which only the logarithm matters.

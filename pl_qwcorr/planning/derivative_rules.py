@@ -22,10 +22,12 @@ from pl_qwcorr.schedules.options import Options
 from pl_qwcorr.schedules.scheduler import smallest_epsilon
 from pl_qwcorr.templates.encoded import Data
 
-#: An error of epsilon can have a relative slope of epsilon / tau. Below this tau, each rule acts.
+#: An error of epsilon can change a derivative by the share epsilon / tau, which is large for short
+#: times. So below this tau, each rule takes extra measures to keep the derivative accurate.
 LEAST_TAU = 0.1
 
-#: Second derivatives of a square root lose most digits below this share of the largest coefficient.
+#: PREPARE holds the square roots of H's coefficients. Their second derivatives lose most digits
+#: once a coefficient is below this share of the largest.
 _LEAST_SHARE = 1e-6
 
 

@@ -55,7 +55,13 @@ def compare(
     bounded.
 
     Args:
-        H, time, epsilon, unary, minimize: see :func:`plan`.
+        H: the Hamiltonian: a Hermitian PennyLane operator, a dense or sparse matrix, or an
+            :class:`Encoding`.
+        time: the evolution time.
+        epsilon: the error that every method must meet, in the spectral norm.
+        unary: for a Pauli sum, whether to spend more work wires to save Toffoli gates.
+        minimize: ``"t"`` or ``"cnot"``, to count the circuits with the fewest T gates or two-qubit
+            gates.
 
     Returns:
         A :class:`Table` with a row for each method. Its keys are ``method``, ``queries``,

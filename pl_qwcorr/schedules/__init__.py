@@ -1,1 +1,1 @@
-"""Step 3, schedule: weights, responses, error bounds and the search for a shape. No circuits."""
+"""Step 3, schedule: choosing the segments, cutoffs and weights, and bounding their error."""

@@ -1,4 +1,4 @@
-"""Free parameters for weights, which schedules, plans and Walks share.
+"""Mapping unconstrained parameters to weights whose 1-norm stays within its limit.
 
 With x the n parameters of a sum, each times the number of powers that it stands for,
 
@@ -24,7 +24,8 @@ from pl_qwcorr.schedules.model import Packing, ResponseModel, as_real, from_real
 from pl_qwcorr.schedules.shape import Composition
 from pl_qwcorr.schedules.weights import as_vector, as_vectors, within_limits
 
-#: The metric takes as many points as make it exact, within these limits.
+#: The metric is averaged over as many eigenvalues as make it exact, but over no fewer and no more
+#: than these.
 _FEWEST_POINTS, _MOST_POINTS = 32, 2048
 
 

@@ -1,4 +1,4 @@
-"""What a circuit's response should be, and a bound on how far some weights miss that."""
+"""The function that a circuit should apply, and a bound on the error of given weights."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -46,7 +46,10 @@ class EvolutionGoal(NamedTuple):
     def on_grid(
         self, shape: Composition, weights: Sequence[np.ndarray], x: np.ndarray
     ) -> tuple[Sequence[float] | None, Any]:
-        """The tau to divide out of each level, and what the response should then be at ``x``."""
+        """For each weight vector, the tau of the exact evolution that its value is divided by.
+
+        Also what the whole response should be at ``x`` after those divisions.
+        """
         return shape.shares(self.tau, weights), 1.0
 
     def rounding(self, shape: Composition, weights: Sequence[np.ndarray]) -> float:
@@ -64,13 +67,13 @@ class EvolutionGoal(NamedTuple):
 
 
 def basis_factors(count: int) -> np.ndarray:
-    """The weights of a sum of walk powers, times these, are its Chebyshev coefficients."""
+    """The factors 1, 2i, -2, -2i, ... that turn an LCU's weights into Chebyshev coefficients."""
     return np.r_[1, 2 * np.array([1, 1j, -1, -1j])[np.arange(1, count) % 4]]
 
 
 @dataclass(frozen=True, eq=False)
 class FunctionGoal(Value):
-    """A function f(shift + alpha x), for one sum of walk powers. Its members are as above.
+    """A function f(shift + alpha x), for one LCU. Its methods are those of EvolutionGoal.
 
     Attributes:
         coefficients: of a Chebyshev series that stands for f on the ``interval``.

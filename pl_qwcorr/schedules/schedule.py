@@ -1,4 +1,4 @@
-"""A shape, its weights and their certified error: all that does not depend on H."""
+"""``Schedule``: a circuit's sizes, weights and certified error, none of which depend on H."""
 
 from __future__ import annotations
 
@@ -212,7 +212,7 @@ class Schedule(Summarized, FreeParameters):
         )
 
     def with_weights(self, weights: Any) -> Self:
-        """A copy with these weights, its error certified anew.
+        """A copy that has these weights, with its error bound computed again.
 
         Args:
             weights: constant vectors in the form of ``self.weights``.
@@ -256,7 +256,7 @@ class Schedule(Summarized, FreeParameters):
 
     @staticmethod
     def from_json(text: str | bytes) -> Schedule:
-        """The schedule that :meth:`to_json` wrote, its error certified anew.
+        """The schedule that :meth:`to_json` wrote, with its error bound computed again.
 
         Args:
             text: the JSON itself, not a path. Bytes may be UTF-8, UTF-16 or UTF-32.

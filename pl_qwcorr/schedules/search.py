@@ -22,7 +22,8 @@ from pl_qwcorr.schedules.shape import Shape, leaves, oaa_norm
 from pl_qwcorr.schedules.truncation import first_sufficient
 from pl_qwcorr.schedules.weights import HERALD_ROOM, TARGET
 
-#: How much error an inner round may leave, summed over its repetitions, for the next to undo.
+#: With several rounds of correction, an inner round may leave this much error, summed over its
+#: repetitions, for the next round to cancel. Each value is tried.
 _INNER_BUDGETS: tuple[float, ...] = (0.15, 0.4, 0.8)
 
 #: A larger epsilon is planned as this one, since errors near 2 say nothing about a circuit.

@@ -1,4 +1,4 @@
-"""The one description of how an algorithm is composed.
+"""How segments, corrections and amplification are nested in a circuit.
 
 A :class:`Shape` unfolds into a small tree. The response, the error bound, the query count and
 the circuit are each a walk over that tree, so a new variant is written here alone.

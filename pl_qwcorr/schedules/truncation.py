@@ -1,4 +1,4 @@
-"""Where a correction's series can be cut off."""
+"""Finding the lowest cutoff at which a correction meets a given error."""
 
 import math
 from functools import lru_cache

@@ -12,10 +12,12 @@ from pl_qwcorr.gates.weighting import LIMIT
 from pl_qwcorr.schedules.methods.base import PowerSeries
 from pl_qwcorr.schedules.shape import Composition, Shape
 
-#: Chosen, projected and tuned weights stay below this share, so that they can be perturbed.
+#: The 1-norm of chosen, projected and tuned weights stays below this share of the LCU's norm. So a
+#: small step of an optimizer does not exceed the limit.
 TARGET = 0.9995
 
-#: A heralded sum is divided by this multiple of its s, which leaves room for training.
+#: An LCU that is not amplified is divided by this multiple of its 1-norm s, which leaves room for
+#: training.
 HERALD_ROOM = 1.01
 
 

@@ -17,10 +17,11 @@ from pl_qwcorr.gates.sequences import Circuit
 from pl_qwcorr.gates.template import Template
 from pl_qwcorr.hamiltonian.validation import refusing_gradient
 
-#: The most gates that are built for one walk step. Those of a Pauli sum are counted unbuilt.
+#: The most gates that are built for one walk step. A Pauli sum can be counted beyond this, because
+#: its gates are counted without being built.
 MAX_STEP_GATES = 2_000_000
 
-#: Roughly how many gates a sum spends on each step, beside those of the encoding.
+#: Roughly how many gates an LCU spends on each walk step, beyond those of the encoding.
 OVERHEAD_GATES = 12
 
 

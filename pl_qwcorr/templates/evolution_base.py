@@ -1,4 +1,4 @@
-"""A whole evolution: from the system wires back to them, with one scalar function as its block."""
+"""The base of ``Evolution`` and ``Walk``, which apply a function of H to the system wires."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

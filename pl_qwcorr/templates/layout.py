@@ -1,4 +1,4 @@
-"""Which work wires a composition needs, and the circuit that its tree stands for."""
+"""Building the nested templates of an evolution, and assigning their work wires."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

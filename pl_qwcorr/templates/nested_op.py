@@ -17,7 +17,7 @@ from pl_qwcorr.gates.basic import Register
 from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.gates.template import Template
 
-#: Python's own stack ends soon after.
+#: The deepest nesting of templates. Much deeper nesting would exceed Python's recursion limit.
 MAX_DEPTH = 500
 
 _SAFE_FOR_ADJOINT_METHOD = {

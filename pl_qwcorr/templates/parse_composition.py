@@ -1,4 +1,4 @@
-"""Reading the scalar function off a composition of building blocks."""
+"""Finding which function of H a composition of building blocks applies."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Linear combinations of powers: the sum itself, the segment and the correction."""
+"""Linear combinations of powers of the walk step: ``PowerSum``, ``Segment`` and ``Correction``."""
 
 from __future__ import annotations
 
@@ -143,7 +143,7 @@ class PowerSum(SumTemplate):
         encoding: an :class:`Encoding`, or an H as for :func:`plan`.
         wires: the system wires; the encoding's own by default.
         work_wires: the encoding's work wires, then the flag wires; labelled by default.
-        norm: what the sum is divided by. One step of :class:`OAA` undoes 2.
+        norm: the number that the LCU is divided by. One step of :class:`OAA` amplifies 1/2 to 1.
         method: ``"walk"`` or ``"taylor"``.
 
     Raises:
@@ -210,7 +210,10 @@ class Segment(SumTemplate):
 
     Args:
         weights: the trainable v_0..v_M, of shape (M + 1,). Their 1-norm s must stay below 2.
-        encoding, wires, work_wires, method: see :class:`PowerSum`.
+        encoding: an :class:`Encoding`, or a Hamiltonian as an operator or a matrix.
+        wires: the system wires; those of the encoding by default.
+        work_wires: the encoding's work wires, and then any flag wires; labelled by default.
+        method: ``"walk"`` for powers of the walk step, or ``"taylor"`` for powers of -iH / alpha.
         oaa_steps: the number of OAA steps k, from 1 to 8. They allow s up to 1 / sin(pi / (4k +
             2)), and take (2k + 1) M walk steps.
 
@@ -261,7 +264,11 @@ class Correction(SumTemplate):
     Args:
         weights: the trainable a_0..a_N, of shape (N + 1,). The paper's are
             ``analytic_weights[1]`` of a :class:`Schedule`.
-        encoding, wires, work_wires, norm, method: see :class:`PowerSum`.
+        encoding: an :class:`Encoding`, or a Hamiltonian as an operator or a matrix.
+        wires: the system wires; those of the encoding by default.
+        work_wires: the encoding's work wires, and then any flag wires; labelled by default.
+        norm: the number that the LCU is divided by. One step of :class:`OAA` amplifies 1/2 to 1.
+        method: ``"walk"`` for powers of the walk step, or ``"taylor"`` for powers of -iH / alpha.
 
     Raises:
         ValueError: as for :class:`PowerSum`.

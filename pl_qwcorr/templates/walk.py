@@ -133,7 +133,9 @@ class WalkStep(WalkTemplate):
     theta}. A control acts on S, the reflection's core and the factor i, never on T.
 
     Args:
-        encoding, wires, work_wires: see :class:`WalkPrep`.
+        encoding: an :class:`Encoding`, or a Hamiltonian as an operator or a matrix.
+        wires: the system wires; those of the encoding by default.
+        work_wires: the encoding's work wires, and then any flag wires; labelled by default.
 
     Raises:
         ValueError: if H is not Hermitian, or the wires do not fit.

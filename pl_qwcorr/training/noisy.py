@@ -14,7 +14,8 @@ from pl_qwcorr.training.cost import Cost, OutOfSteps
 from pl_qwcorr.training.regression import Samples
 from pl_qwcorr.training.space import WeightSpace
 
-#: The most steps. The error falls only as the root of their number; more shots do that cheaper.
+#: The most steps. The error falls only as the square root of their number, and more shots achieve
+#: that more cheaply.
 _STEPS = 12
 
 #: How often the weights of a step are measured, and at the end those that would be returned.
@@ -23,10 +24,11 @@ _REPEATS, _FINAL_REPEATS = 4, 24
 #: By how many standard errors a gain must stand out.
 _CONFIDENCE = 3.0
 
-#: The noise also spoils the model, so finding a gain takes this many times what confirming it does.
+#: Noise also spoils the model that proposes steps. So finding a gain takes this many times the
+#: shots that confirming it takes.
 _MARGIN = 4.0
 
-#: How far from the weights the cost is sampled, in the features.
+#: How far from the present weights the cost is sampled, measured by the change in the response.
 _DISTANCE = 0.1
 
 #: After this many steps without a gain, training ends if the noise leaves no hope of one.

@@ -1,4 +1,4 @@
-"""An H and a state that cover the spectrum, so that what is learnt on them holds for every H."""
+"""A test Hamiltonian and state that cover the spectrum, so trained weights serve every H."""
 
 from __future__ import annotations
 

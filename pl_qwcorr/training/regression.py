@@ -1,4 +1,4 @@
-"""Fitting a cost's measured values as a function of the features, by Bayesian regression."""
+"""Fitting a noisy cost as a function of the response on a grid, by Bayesian regression."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,12 @@ import numpy as np
 from pl_qwcorr.training.cost import Cost
 from pl_qwcorr.training.space import Quadratic, WeightSpace
 
-#: A value at a distance d is trusted to one of these times d^2; the evidence picks which.
+#: The model is only locally valid, so a value measured at a distance d is taken to deviate from it
+#: by one of these times d^2. The one under which the data are most likely is used.
 _BENDS = (1e-8, 1e-2, 1.0, 100.0)
 
-#: Likewise, how strongly the cost may depend on the weights other than through the response.
+#: How strongly the cost may depend on the weights other than through the response. It is chosen in
+#: the same way.
 _DIRECT = (1e-10, 1e-4, 1.0)
 
 

@@ -11,7 +11,7 @@ from pl_qwcorr.training.cost import Cost
 from pl_qwcorr.training.regression import Samples
 from pl_qwcorr.training.space import Quadratic, WeightSpace
 
-#: How far the features move for the first samples, which give the Jacobian.
+#: How much the response is changed for the first samples of the cost, which give its Jacobian.
 _FIRST_DISTANCE = 1e-4
 
 #: A step that promises to lower the cost by a smaller share than this is not worth taking.

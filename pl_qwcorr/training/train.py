@@ -43,7 +43,7 @@ def train(
     autodiff: bool = True,
     progress: bool | None = None,
 ) -> Circuit:
-    """The same circuit with the weights that minimise ``cost(weights)``, certified anew.
+    """The same circuit with the weights that minimise ``cost(weights)``, and their error bound.
 
     The weights stay within ``plan.s_limits``, a heralded plan's ``scale`` does not grow, and the
     cost of the result is never higher than at the start. A cost that varies between calls is taken

@@ -19,10 +19,12 @@ Terms = dict[Word, float]
 #: Each relabels the letters cyclically, which is a change of basis, so that its key becomes Z.
 _BASES = {"Z": "XYZ", "X": "ZXY", "Y": "YZX"}
 
-#: A product of charges is tried if H has at least this share of its words.
+#: A product of conserved charges is tried as a commuting part if H contains at least this share of
+#: its Pauli words.
 _LEAST_OVERLAP = 0.25
 
-#: What is left of a coefficient below this share of the largest is the solver's rounding.
+#: A remaining coefficient counts as the solver's rounding error if it is below this share of the
+#: largest.
 _NEGLIGIBLE = 1e-13
 
 

@@ -18,7 +18,8 @@ _MAX_FLIPS = 8
 #: The largest denominator in the ratio of two wires' charges.
 _MAX_DENOMINATOR = 64
 
-#: Most words anticommute with one of about so many others, which is far quicker to find out.
+#: A Pauli word is first tested against a sample of this many others. That is quick, and rules out
+#: most words that do not commute with H.
 _SAMPLE_WORDS = 500
 
 

@@ -25,7 +25,8 @@ from pl_qwcorr.hamiltonian.pauli_algebra import Word
 #: Weights are counted in at most this many units, which float64 holds exactly.
 _MAX_UNITS = 2**52
 
-#: The most terms times wires, since the table spells each word on every wire.
+#: The limit on the number of terms times the number of wires. The lookup table stores a Pauli
+#: letter for each.
 _MAX_LETTERS = 2**24
 
 

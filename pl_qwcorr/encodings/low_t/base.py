@@ -1,4 +1,4 @@
-"""What the encodings with few T gates share."""
+"""The base class and the cost model of the encodings that take few T gates."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -11,7 +11,8 @@ from pl_qwcorr.encodings.base import Encoding, PauliWordsEncoding
 from pl_qwcorr.gates.t_cost import TOFFOLI_T
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms, Word
 
-#: Scratch beyond one wire for each ancilla, so that a controlled reflection is all ANDs.
+#: The scratch wires beyond one for each ancilla. With them, a controlled reflection can be built
+#: from ANDs alone, which take fewer T gates.
 _REFLECTION_SCRATCH = 1
 
 

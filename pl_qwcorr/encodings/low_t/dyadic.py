@@ -31,7 +31,8 @@ from pl_qwcorr.gates.trees import Tree, decode, geometric_tree, iterate, weighte
 #: float64 holds no more binary digits of a weight.
 _MAX_DIGITS = 52
 
-#: Roughly the ANDs in a query beside those of the leaves.
+#: Roughly how many ANDs a query takes beyond those that select its terms. It is used only to
+#: estimate costs.
 _OTHER_ANDS = 60
 
 

@@ -1,4 +1,4 @@
-"""What a method owes: the value of one leaf of the circuit, bounds on it, and its gates.
+"""The interface of a method: the value of its basic block, bounds on it, and its gates.
 
 A leaf turns a vector of weights into a polynomial in x, an eigenvalue of H / alpha. Repeating,
 amplifying and correcting leaves is the same for all methods.

@@ -97,7 +97,10 @@ def trained(
 
 
 def hand_starts(shape: HandShape, tau: float) -> Iterator[Sequence[np.ndarray]]:
-    """Like the later :func:`starts`: the last sum, if it corrects, evolves for a part of tau."""
+    """Other weights from which to start training a Walk, which may reach a lower minimum.
+
+    In each, the last correction evolves for a part of tau by itself, and the segments for the rest.
+    """
     *earlier, last = leaves(shape.tree)
     for own_tau in CORRECTION_TAUS if earlier and last.level in shape.corrections else ():
         *others, _ = shape.analytic_weights(tau - own_tau)

@@ -1,4 +1,4 @@
-"""The limits on s, for weight vectors that are joined into one."""
+"""The limits on the 1-norm s of each weight vector, when all are joined into one vector."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,8 @@ from pl_qwcorr.schedules.model import ResponseModel, as_real, from_real
 from pl_qwcorr.schedules.shape import Shape
 from pl_qwcorr.schedules.weights import TARGET, shrink
 
-#: By what share rounding may carry a step past a limit, which is set back by twice that.
+#: Rounding may carry a step past a limit by this share of it. The limit is therefore lowered by
+#: twice as much.
 _SLACK = 5e-10
 
 

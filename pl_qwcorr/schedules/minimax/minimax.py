@@ -1,4 +1,4 @@
-"""Minimising the largest deviation, with every s held within its limit.
+"""Minimising the largest deviation, with each weight vector's 1-norm s within its limit.
 
 The p-norm of the deviation is minimised for growing p by damped Gauss-Newton steps. The minimum
 lies along a narrow, curved valley, so each step is re-solved with the curvature it met. The limits

@@ -1,4 +1,4 @@
-"""The polynomial h that completes a response f to a column of a unitary."""
+"""The complementary polynomial h, which with the response f makes a column of a unitary."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""From a column of the sequence's matrix to its angles, one rotation at a time."""
+"""Finding the angles of a signal-processing sequence from its matrix, one rotation at a time."""
 
 import cmath
 import math
