@@ -50,6 +50,8 @@ def _is_jax_tracer(value: Tensor) -> bool:
 #   lose a derivative.
 # - is_trainable: also a qml.numpy array with requires_grad outside qml.grad. It is a constant now,
 #   but a transform such as parameter-shift may ask for its derivative later.
+#
+# driven.functions.is_live is is_differentiated for any object, and is false under torch.no_grad().
 
 
 def is_traced(value: Tensor) -> bool:
