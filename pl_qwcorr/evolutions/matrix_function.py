@@ -31,6 +31,8 @@ def _checked_spectrum(spectrum: Any, encoding: Encoding) -> Spectrum | None:
         low, high = spectrum
     except (TypeError, ValueError):
         raise TypeError(f"spectrum must be a pair (low, high), got {spectrum!r:.60}") from None
+    if any(isinstance(end, float) and np.isnan(end) for end in (low, high)):
+        raise ValueError("an end of spectrum is NaN; give a number, or np.inf for no bound")
     low, high = (
         end
         if isinstance(end, float) and np.isinf(end)
