@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 import pl_qwcorr as qw
+from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms
 
 #: A small shape with both levels, for tests that are not about the search.
 SMALL = {"segments": (2,), "cutoffs": (2, 3)}
@@ -45,9 +46,14 @@ def exact(H, plan):
 def modelled(H, plan, weights=None):
     """F(H / alpha) / scale with the identity term's phase: what the block should be exactly."""
     shift = plan.encoding.shift
-    values, vectors = np.linalg.eigh(dense(H, plan.wires))
+    walked = dense(H, plan.wires)
+    commuting = 0 * walked
+    if (part := plan.encoding.commuting_part) is not None:  # which evolves exactly
+        commuting = PauliTerms(part.words, part.qubits).matrix(part.coefficients).toarray()
+    values, vectors = np.linalg.eigh(walked - commuting)
     response = plan.response(np.clip((values - shift) / (plan.alpha or 1), -1, 1), weights)
-    return np.exp(-1j * shift * plan.time) / plan.scale * (vectors * response) @ vectors.conj().T
+    factor = np.exp(-1j * shift * plan.time) / plan.scale * expm(-1j * plan.time * commuting)
+    return factor @ (vectors * response) @ vectors.conj().T
 
 
 def block(ops, system, device="lightning.qubit"):
