@@ -101,7 +101,7 @@ def nested(depth):
         (corrected().to_json().replace('"repeats": 2', '"repeats": 3'), "checksum"),
         (corrected().to_json()[:-30], "cut short"),
         (qw.schedule(1.0).to_json(), "no stored walk"),
-        (edited(version=2), "upgrade"),
+        (edited(version=3), "upgrade"),
         (edited(code="print(1)"), "unknown key"),
         (edited(circuit={"kind": "eval"}), "kind"),
         (edited(circuit=nested(200)), "deep"),

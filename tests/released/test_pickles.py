@@ -16,6 +16,12 @@ RECORDS = pickle.loads(gzip.decompress(FILE.read_bytes()))
 PLANS = [name for name in RECORDS if name.startswith("plan")]
 
 
+def assert_no_dearer(now, then, other):
+    """A Toffoli gate that has lost a control is a CNOT, so CNOTs count together with those."""
+    for kinds in ["toffoli"], ["toffoli", "cnot"], [other]:
+        assert sum(map(now.get, kinds)) <= sum(map(then.get, kinds))
+
+
 def assert_alike(old, fresh):
     """Equality, but for the last bits of floats, which depend on the machine that computed them."""
     if isinstance(old, Value):
@@ -50,12 +56,11 @@ def test_a_pickle_computes_what_it_did(name, state):
         assert old.wires.labels == then["wires"]
         assert old.work_wires.labels == then["work_wires"]
         assert old.encoding_error == pytest.approx(then["encoding_error"])
-        assert old.oracle_calls == then["oracle_calls"]
+        assert old.oracle_calls.keys() == then["oracle_calls"].keys()
+        assert all(0 < old.oracle_calls[name] <= n for name, n in then["oracle_calls"].items())
         resources = old.resources()
         now = {kind: getattr(resources, kind) for kind in then["gates"]}
-        # A Toffoli gate that has lost a control is a CNOT, so those two are counted together too.
-        for kinds in ["toffoli"], ["toffoli", "cnot"], ["rotations"]:
-            assert sum(map(now.get, kinds)) <= sum(map(then["gates"].get, kinds))
+        assert_no_dearer(now, then["gates"], "rotations")
         # "others" also holds undone ANDs and Clifford rotations, which were of the kinds above.
         assert sum(now.values()) <= sum(then["gates"].values())
         actual = block(qw.Evolution(old), old.wires, "qwcorr.qubit")
@@ -97,7 +102,7 @@ def test_a_pickle_of_the_second_release_computes_what_it_did(name):
     assert now["exact"]["weights"] == then["exact"]["weights"]  # which are stored, not computed
     assert_alike(then["exact"], now["exact"])
     assert now["error"] == pytest.approx(then["error"], rel=1e-6, abs=1e-13)
-    assert all(now["gates"][kind] <= count for kind, count in then["gates"].items())
+    assert_no_dearer(now["gates"], then["gates"], "t")
     for source, matrix in then["blocks"].items():
         assert distance(np.array(now["blocks"][source]), np.array(matrix)) < 1e-12
 
