@@ -15,6 +15,7 @@ def test_case(case):
     run(case)
 
 
+@pytest.mark.slow
 def test_the_cases_on_two_ranks():
     result = launch(2, Path(__file__).with_name("running.py"))
     assert result.returncode == 0, result.stdout[-200:] + result.stderr

@@ -79,6 +79,7 @@ def test_the_version_is_the_installed_one():
     assert qw.__version__ == importlib.metadata.version("pl_qwcorr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
     text = page.read_text(encoding="utf-8")
@@ -92,6 +93,7 @@ def test_page(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(ROOT.glob("tutorials/*.py")), ids=lambda path: path.stem)
 def test_tutorial(script, tmp_path):
     for module in NEEDS.get(script.stem, ()):

@@ -202,6 +202,7 @@ def exact_gradient(x):
     return [(value(x + d) - value(x - d)) / 2e-4 for d in 1e-4 * np.eye(len(x))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
 def test_gradients_in_parameters_and_both_times(interface, request):
     x = np.array([0.7, 3.0, 0.1, 0.5])

@@ -48,6 +48,7 @@ def in_pieces(*pieces):
     return (state.conj() @ MY @ state).real
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.lists(st.sampled_from([*SMALL, 0.8]), min_size=2, max_size=2),
@@ -127,6 +128,7 @@ def switching_slope(w, sign=1):
     return central_difference(exact, np.array([w]), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
 @pytest.mark.parametrize("holder", HOLDERS)
 def test_a_moving_jump_is_refused_unless_it_is_declared(holder, interface):
@@ -169,6 +171,7 @@ def test_a_jump_that_stand_ins_miss_is_refused_when_the_function_runs():
         compiled(50.1).block_until_ready()
 
 
+@pytest.mark.slow
 def test_the_window_of_a_hardware_drive():
     pytest.importorskip("jax")
 
@@ -230,6 +233,7 @@ def test_a_torch_module():
         assert abs(run(module) - exact([value.item() for value in live])) < 2e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "height",
     [lambda p, t: p, lambda p, t: p * np.cos(0 * t), lambda p, t: 50 * p * (t - 200.01)],
@@ -249,6 +253,7 @@ def test_pwc_with_more_bins_than_the_scan_has_cells():
     assert abs(expectation(lambda _: qml.apply(op))(None) - in_pieces((MX, 0.5))) < 2e-6
 
 
+@pytest.mark.slow
 def test_pwc_with_jax_in_single_precision():
     pytest.importorskip("jax")
     code = """

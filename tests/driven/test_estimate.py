@@ -51,6 +51,7 @@ def random_drive(random, end):
     return qml.dot([1.0, *functions], parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_the_estimate_is_above_the_error_of_random_drives(seed):
     random = np.random.default_rng(seed)

@@ -207,6 +207,7 @@ def test_a_time_at_a_jump_leaves_later_times_no_derivative():
     assert abs(gradient("autograd", cost, np.array([0.3])) - from_before) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "device, diff_method", [("lightning.qubit", "adjoint"), ("default.qubit", "backprop")]
 )
@@ -245,6 +246,7 @@ def turned(sites, wrap, angle, amplitude, slope):
     return circuit().sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "torch", "jax.jit"])
 @pytest.mark.parametrize("sites, sign", [(2, 1), (5, -1)])
 def test_gradients_of_small_drives(interface, sites, sign):
@@ -264,6 +266,7 @@ def test_gradients_of_a_power(interface):
     assert np.abs(gradient(interface, cost, x) - central_difference(cost, x, 1e-4)).max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sites", [2, 5])
 def test_forward_mode_and_second_derivatives_in_the_state(sites):
     jax = pytest.importorskip("jax")
@@ -278,6 +281,7 @@ def test_forward_mode_and_second_derivatives_in_the_state(sites):
     assert abs(qml.grad(qml.grad(lambda a: cost([a, *x[1:]])))(qml.numpy.array(0.4)) - bend) < 1e-5
 
 
+@pytest.mark.slow
 def test_small_drives_do_not_load_numba():
     program = """
 import sys, pennylane as qml, pl_qwcorr as qw

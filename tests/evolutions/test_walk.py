@@ -173,6 +173,7 @@ def test_postselect_and_a_plans_projector():
         )()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "interface, device",
     [("autograd", "lightning.qubit")]

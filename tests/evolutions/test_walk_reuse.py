@@ -144,6 +144,7 @@ def test_work_wires_take_the_labels_given():
         corrected(work_wires=[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leftwards", [True, False])
 def test_a_deep_chain_works_up_to_the_depth_that_is_refused(leftwards):
     segment = qw.Segment(qw.schedule(0.01, rounds=0, segments=(1,), cutoffs=(4,)).weights[0], H)

@@ -72,6 +72,7 @@ def test_adjoint_gradients_on_lightning_kokkos():
     assert np.abs(slope + 2 * np.sin(0.3) * np.array([0.5, 0, 0.3])).max() < 50 * 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("enabled", [False, True])
 @pytest.mark.parametrize("device", PLUGINS)
 def test_noiseless_plugins_with_shots(device, enabled):
@@ -86,6 +87,7 @@ def test_noiseless_plugins_with_shots(device, enabled):
         assert (np.abs(result - expected) <= 6 * sigma + 3 / SHOTS).all(), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", ["qiskit.aer", "cirq.simulator"])
 def test_deep_nesting_on_plugins_that_decompose_ten_levels(device):
     pytest.importorskip(PLUGINS[device])
@@ -102,6 +104,7 @@ def test_deep_nesting_on_plugins_that_decompose_ten_levels(device):
         assert abs(result - expected) < 6 / SHOTS**0.5 < abs(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", PLUGINS)
 @pytest.mark.parametrize(
     "options",

@@ -52,6 +52,7 @@ def cnots_in(op):
     return sum(gate.name in ("CNOT", "CY", "CZ") for gate in tape.operations)
 
 
+@pytest.mark.slow
 @every_hamiltonian
 @every_circuit
 def test_the_gates_and_their_adjoint_against_expm(H, options):
@@ -61,6 +62,7 @@ def test_the_gates_and_their_adjoint_against_expm(H, options):
     assert distance(backwards, modelled(H, plan).conj().T) < 1e-11
 
 
+@pytest.mark.slow
 @every_hamiltonian
 @every_circuit
 @pytest.mark.parametrize(("values", "inverted"), [([1], False), ([1, 0], True)])
@@ -79,6 +81,7 @@ def test_controls_against_expm(H, options, values, inverted):
     assert distance(actual, where_controlled(exact(H, plan) / plan.scale)) <= plan.error
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 10**6), st.integers(2, 9), st.sampled_from(["heralded", "QSP"]))
 def test_random_pauli_sums(seed, terms, name):
@@ -86,6 +89,7 @@ def test_random_pauli_sums(seed, terms, name):
     check_circuit(H, few_cnots(H, OPTIONS[name], time=-0.2))
 
 
+@pytest.mark.slow
 @every_hamiltonian
 @every_circuit
 def test_two_qubit_counts_the_cnots_of_the_decomposed_circuit(H, options):
@@ -101,6 +105,7 @@ def test_the_smallest_walks_stay_small(H, options, target):
     assert cnots_in(qw.Evolution(few_cnots(H, options, time=1.0))) <= target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["smallest", "heralded", "QSP"])
 @pytest.mark.parametrize("diff_method", ["adjoint", "parameter-shift"])
 def test_gradients_in_the_weights(name, diff_method):

@@ -32,6 +32,7 @@ def many_weights(qubits=3, count=90):
     return qml.pauli.PauliSentence({qml.pauli.PauliWord(w): rng.normal() ** 3 / 40 for w in words})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("H", "method"), [(ring(8), "qsp"), (many_weights(), "walk")])
 def test_every_budget_is_kept_and_no_worse_than_a_plain_circuit(H, method):
     def planned(**options):
@@ -58,6 +59,7 @@ def test_a_circuit_that_fits_is_kept(extra):
     assert qw.plan(ring(8), 2.0, 1e-3, work_wires=wires, **FEWEST) == unlimited
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:An evolution fails")
 def test_the_gates_within_a_budget_are_the_evolution():
     H = many_weights()

@@ -26,6 +26,7 @@ def test_values_in_blocks_of_any_size(block, monkeypatch):
     assert np.array_equal(vectors, VECTORS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
 def test_gradients_in_the_times_and_the_vectors(interface):
     def cost(x):

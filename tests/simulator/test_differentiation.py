@@ -42,6 +42,7 @@ def test_every_method_gives_the_conditioned_value_and_its_derivative(method):
     assert np.abs(qml.grad(circuit)(pnp.array(A)) - central_difference(plain, A)).max() < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", INTERFACES)
 @pytest.mark.parametrize("shots", [500, (200, 300)])
 def test_with_shots_the_derivative_is_exact(interface, shots):
@@ -103,6 +104,7 @@ def test_shots_with_a_mid_circuit_measurement():
     assert qml.grad(circuit)(pnp.array(0.4)) == pytest.approx(-np.sin(0.8), abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
 @pytest.mark.parametrize("in_a_sum", [False, True])
 def test_a_sparse_observable_keeps_its_derivative(interface, in_a_sum):
@@ -128,6 +130,7 @@ def test_a_sparse_observable_keeps_its_derivative(interface, in_a_sum):
     assert np.abs(gradient(interface, lambda t: circuit(t)[1], time) - expected).max() < 1e-7
 
 
+@pytest.mark.slow
 def test_forward_mode_and_hessians_in_jax():
     jax = pytest.importorskip("jax")
 
@@ -142,6 +145,7 @@ def test_forward_mode_and_hessians_in_jax():
     assert np.abs(jax.hessian(circuit)(x) + np.cos(0.8) * np.outer(slope, slope)).max() < 1e-7
 
 
+@pytest.mark.slow
 def test_shots_under_jit_draw_afresh_and_samples_refuse_a_derivative():
     jax = pytest.importorskip("jax")
     mean = jax.jit(qnode(z, shots=1000))

@@ -66,6 +66,7 @@ def test_classical_fisher_information():
     )
 
 
+@pytest.mark.slow
 def test_workers():
     code = """
 import pennylane as qml, pl_qwcorr as qw

@@ -89,6 +89,7 @@ def test_values_on_a_sector_and_on_all_states(spread, after, parts):
     assert len(tape.measurements) == 1 and (tape.batch_size is None) != after
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "interface, after", [("autograd", False), ("autograd", True), ("torch", False), ("jax", False)]
 )
@@ -100,6 +101,7 @@ def test_gradients_in_a_gate_the_coefficients_and_the_times(interface, after):
     assert np.allclose(gradient(interface, cost, POINT), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["jax", "autograd"])
 def test_second_derivatives(interface):
     @qml.qnode(qml.device("qwcorr.qubit"))
@@ -166,6 +168,7 @@ def entanglement():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "torch", "jax"])
 def test_entanglement_and_its_gradient_are_those_of_default_qubit(interface):
     def scrambled(p):

@@ -28,6 +28,7 @@ RUNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:.*of memory")
 @pytest.mark.parametrize("gradient", [False, True])
 @pytest.mark.parametrize("name", RUNS)

@@ -63,6 +63,7 @@ def timed(device="lightning.qubit"):
     return circuit
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:metric_tensor differentiates")
 @pytest.mark.parametrize("transform", [qml.metric_tensor, qml.adjoint_metric_tensor])
 def test_a_trainable_time(transform):
@@ -105,6 +106,7 @@ def trained(case, device):
     return circuit, state
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case, device", list(zip(TRAINED, [*DEVICES, *DEVICES[1:]], strict=True)))
 def test_the_circuit_is_the_same_outside_and_inside_a_gradient(case, device):
     (circuit, state), x = trained(case, device), np.array([0.3, 0.4])

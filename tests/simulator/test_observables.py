@@ -91,6 +91,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "interface"), [*product(SHAPES, ["autograd", "torch"]), ("nested", "jax")]
 )

@@ -74,6 +74,7 @@ def test_it_is_conditioned_and_needs_no_work_wires():
     assert np.linalg.norm(circuit() - expected[::-1]) < 2e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
 @pytest.mark.parametrize("method, shots", [("best", None), ("parameter-shift", 10)])
 def test_a_trainable_time(interface, method, shots):

@@ -38,11 +38,13 @@ def matrix(op):
     return qml.matrix(op, wire_order=op.wires)
 
 
+@pytest.mark.slow
 @every_template
 def test_assert_valid(name):
     qml.ops.functions.assert_valid(TEMPLATES[name]())
 
 
+@pytest.mark.slow
 @every_template
 @pytest.mark.parametrize("enabled", [False, True])
 def test_controlled_and_adjoint_forms(name, enabled):
@@ -174,5 +176,6 @@ def test_oaa_of_an_operation_with_unhashable_settings():
     assert distance(qml.matrix(qw.OAA(op, [0], 0), range(3)), qml.matrix(op, range(3))) < 1e-12
 
 
+@pytest.mark.slow
 def test_a_heralded_evolution_is_valid():
     qml.ops.functions.assert_valid(qw.evolve(qml.X(0), 0.1, 1e-2, amplify="none"))

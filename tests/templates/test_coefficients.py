@@ -63,6 +63,7 @@ POINTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize("point", POINTS)
 @pytest.mark.parametrize("method", ["walk", "qsp"])
@@ -81,6 +82,7 @@ def test_other_methods(options, point, device):
     check("autograd", hadamard_test(evolving(1e-5, **options), device), POINTS[point], 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("point", ["generic", "a zero"])
 @pytest.mark.parametrize(
     "interface, device, method",
@@ -142,6 +144,7 @@ def check_spelling(spelling, interface, device, x, **options):
     check(interface, circuit, np.array(x), matrices=matrices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAULI_SPELLINGS)
 @pytest.mark.parametrize("method", ["taylor", "qsp"])
 def test_spellings_of_a_pauli_sum(name, method):
@@ -155,6 +158,7 @@ def test_spellings_of_a_pauli_sum(name, method):
     )
 
 
+@pytest.mark.slow
 def test_a_coefficient_on_the_left():
     spelling = lambda x: x[0] * BOND + x[1] * X(0), [BOND, X(0)]
     for interface in "jax", "torch":
@@ -168,6 +172,7 @@ def test_a_spin_model_with_a_coefficient_of_one():
     check_spelling(PAULI_SPELLINGS["Ising"], "jax", "qwcorr.qubit", [-1.0, -1.0, 0.6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", INTERFACES)
 @pytest.mark.parametrize("name", MATRIX_SPELLINGS)
 def test_matrices_on_the_fast_device_only(name, interface):
@@ -320,6 +325,7 @@ def test_one_bounded_circuit_under_jit():
             jax.jit(hadamard_test(evolving(**options)))(GENERIC)
 
 
+@pytest.mark.slow
 def test_forward_mode_and_no_second_derivative_on_the_device():
     jax, torch = pytest.importorskip("jax"), pytest.importorskip("torch")
     circuit, expected = hadamard_test(evolving(method="qsp")), exact_gradient(GENERIC)

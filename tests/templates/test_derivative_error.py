@@ -54,6 +54,7 @@ def errors_and_bounds(name, time, epsilon, options):
     return np.array(errors), plan.error * np.array(bounds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time, epsilon", [(0.3, 1e-4), (5.0, 1e-10), (100.0, 1e-7)])
 @pytest.mark.parametrize("padded", [False, True])
 @pytest.mark.parametrize("method", ["walk", "taylor", "qsp"])

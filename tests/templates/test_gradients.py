@@ -57,6 +57,7 @@ def problem(H, plan, device, method, wrapped):
     return circuit, model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device, method", METHODS)
 @pytest.mark.parametrize("H", [PAULI, MATRIX], ids=["pauli", "matrix"])
 @pytest.mark.parametrize("wrapped", [False, True])
@@ -67,6 +68,7 @@ def test_weights(H, device, method, wrapped):
     assert np.abs(qml.grad(circuit)(pnp.array(flat)) - central_difference(model, flat)).max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("H, wrapped", [(PAULI, True), (np.diag([0.5, -0.2]), False)])
 def test_parameter_shift(H, wrapped):
     plan, flat = qw.plan(H, 0.4, segments=(1,), cutoffs=(1, 1)), np.array([0.8, -0.3, 0.9, 0.0])
@@ -132,6 +134,7 @@ def test_other_methods(options):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["jax", "torch"])
 @pytest.mark.parametrize("device, method", METHODS)
 def test_other_interfaces(interface, device, method):
@@ -160,6 +163,7 @@ def test_response_and_the_limit_under_jit():
         compiled(x, [3 * w for w in schedule.weights]).block_until_ready()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "interface, device, H, time",
     [

@@ -64,6 +64,7 @@ def test_all_of_h_passes_through_zero(device, size):
     check(circuit(evolving(), device), np.array([size, 0.0, size / 2, 0.3, 1.0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["jax", "torch"])
 @pytest.mark.parametrize("device", ["qwcorr.qubit", "lightning.qubit"])
 @pytest.mark.parametrize("x", [[np.cos(np.pi / 2), 0, 0, 0, 1.0], [0.6, 0, 1e-9, 0, 1.0]])

@@ -101,6 +101,7 @@ def weighted_series(device, hamiltonian, **options):
     return lambda x: qml.math.sum(circuit(x))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "interface, device",
     [(interface, "qwcorr.qubit") for interface in ("autograd", "jax", "jax.jit", "torch")]

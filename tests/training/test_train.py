@@ -58,6 +58,7 @@ def test_training_on_the_probe_carries_over_to_another_hamiltonian():
     assert np.linalg.norm(evolved() - expm(-2j * qml.matrix(H))[:, 0]) < PLAN.error / 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [residuals, distance])
 def test_it_gets_past_the_valley_where_plain_optimisers_stall(form):
     schedule = qw.schedule(5.0, segments=(5,), cutoffs=(2, 7))
@@ -84,6 +85,7 @@ def test_a_cost_that_sees_the_weights_directly():
     assert np.abs(np.concatenate(trained.weights) - goal).max() < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:An evolution fails")
 @pytest.mark.parametrize("interface", ["autograd", "torch", "jax"])
 def test_one_number_is_differentiated_in_its_own_interface(interface):
@@ -175,6 +177,7 @@ def test_ctrl_c_gives_the_best_so_far():
     assert trained.error < SHORT.error
 
 
+@pytest.mark.slow
 def test_shots():
     probe = qw.Probe(3)
     plan = qw.plan(probe, 2.0, schedule=UNCORRECTED)

@@ -15,6 +15,7 @@ def sampled_error(schedule):
     return np.abs(schedule.response(x) - np.exp(-1j * schedule.tau * x)).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tau, r, cutoffs, least_squares, gain",
     [
@@ -139,6 +140,7 @@ def test_bad_input(options, arguments, message):
         qw.tune(qw.schedule(1, **options), **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tau, options",
     [

@@ -61,6 +61,7 @@ def random_state(wires):
     return state / np.linalg.norm(state)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("basis_state", [False, True])
 def test_against_scipy(name, basis_state, sectors):
@@ -81,6 +82,7 @@ def test_it_applies_the_actual_weights(monkeypatch):
     assert np.linalg.norm(result - expected / np.linalg.norm(expected)) < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "jax.jit", "torch"])
 @pytest.mark.parametrize("observable", [Z(2), X(0) @ Z(3)], ids=["in the sector", "out of it"])
 def test_gradients_equal_those_without_compiling(interface, observable, monkeypatch):
@@ -100,6 +102,7 @@ def test_gradients_equal_those_without_compiling(interface, observable, monkeypa
     assert np.abs(compiled - plain).max() < 1e-11 < 1e-3 < np.abs(plain).max()
 
 
+@pytest.mark.slow
 def test_forward_mode(monkeypatch):
     torch = pytest.importorskip("torch")
 
@@ -182,6 +185,7 @@ def run(code, **environment):
     return result.stdout.split()
 
 
+@pytest.mark.slow
 def test_numba_is_imported_only_once_that_pays_and_threads_survive_a_fork():
     code = """
 import multiprocessing
@@ -226,10 +230,12 @@ def energy():
 """
 
 
+@pytest.mark.slow
 def test_with_the_compiler_switched_off():
     assert run(ENERGY + "energy()", NUMBA_DISABLE_JIT="1") == ["-16.0"]
 
 
+@pytest.mark.slow
 def test_a_thread_that_outlives_the_main_one():
     code = """
 import threading

@@ -54,6 +54,7 @@ def product(space, vectors):
     return space.unpack(packed)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(
     st.integers(0, 10**6),
@@ -78,6 +79,7 @@ def sparse_vectors(qubits, seed=0):
     return vectors * (np.bitwise_count(np.arange(2**qubits)) == 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("kind", ["dense", "sparse", "real"])
 @pytest.mark.parametrize("count", [1, 2, 37])

@@ -34,6 +34,7 @@ def launch(ranks, *arguments, one_more_with=()):
     return subprocess.run(command, env=environment, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, 2, 4])
 def test_checks(ranks):
     frameworks = filter(importlib.util.find_spec, ["torch", "jax"] if ranks == 2 else [])
@@ -43,6 +44,7 @@ def test_checks(ranks):
     assert re.findall(r"passed (\w+)", result.stdout) == names
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the settings are those of x86")
 def test_ranks_on_different_processors():
     names = [name for name in CHECKS if re.search("gates|expm|drives|measure|shots|gradient", name)]
@@ -52,6 +54,7 @@ def test_ranks_on_different_processors():
     assert re.findall(r"passed (\w+)", result.stdout) == names
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("way", "message"),
     [
@@ -67,11 +70,13 @@ def test_one_rank_that_goes_wrong_ends_the_job(way, message):
     assert "finished" not in result.stdout and "TIMED OUT" not in result.stdout
 
 
+@pytest.mark.slow
 def test_three_ranks_are_refused():
     result = launch(3, HERE / "failing.py", "none")
     assert result.returncode and result.stderr.count("power of two, got 3; start 2 or 4") == 3
 
 
+@pytest.mark.slow
 def test_nothing_is_imported_without_the_option_and_a_missing_mpi4py_is_named():
     script = """
 import sys, pennylane as qml, pl_qwcorr as qw
