@@ -17,7 +17,8 @@ from pl_qwcorr.simulator.success import work_wire_error
 from pl_qwcorr.templates.heralding import refuse_reuse
 from pl_qwcorr.templates.wire_order_marker import starts_decomposed_evolution
 
-#: Beyond this, the series alone would take minutes for the smallest system.
+#: The largest alpha * time that is simulated. Beyond it, even the smallest system would take
+#: minutes.
 MAX_SIMULATED_TAU = 1e7
 
 

@@ -1,4 +1,4 @@
-"""A drive as one block, so that its evolutions share their operator and their series."""
+"""Applying a whole drive at once, so that its many short evolutions share their set-up."""
 
 from collections.abc import Callable, Iterator
 from copy import copy
@@ -33,16 +33,21 @@ from pl_qwcorr.simulator.kernel.recurrence import Interval
 from pl_qwcorr.simulator.kernel.rows import Rows
 from pl_qwcorr.templates.encoded import Data, Layout
 
-#: So many evolutions repay loading the compiled loops, from ``FEWEST_QUBITS`` wires on.
+#: A drive with at least this many evolutions is worth the time that loading the compiled kernel
+#: takes.
 _MANY_EVOLUTIONS = 16
 
-#: Beyond these, an evolution repays an operator of its own, with threads, sectors and tight bounds.
+#: Up to this state size and this tau for each evolution, all evolutions share one operator. Beyond
+#: them, each builds its own, which can use threads, sectors and tighter bounds on the spectrum.
 _MOST_AMPLITUDES, _LARGEST_TAU = 2**17, 30
 
-#: SciPy serves a derivative up to so many amplitudes, and words with so many entries in all.
+#: SciPy computes a drive's derivative if the state has at most this many amplitudes, and the
+#: matrices of all Pauli words have at most this many entries.
 _MOST_DIFFERENTIATED, _MOST_ENTRIES = 2**12, 2**21
 
-#: Shorter vectors take less time for an evolution, of about so many products, than a sector would.
+#: A sector is not searched for in a state with fewer amplitudes than the first number, since an
+#: evolution is then quicker than the search. An evolution is taken to need the second number of
+#: matrix-vector products.
 _FEWEST_FOR_A_SECTOR, _PRODUCTS = 2**14, 15
 
 

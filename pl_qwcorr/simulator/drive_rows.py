@@ -1,4 +1,4 @@
-"""All rows of a small drive as one differentiable function, at little cost for each row."""
+"""All evolutions of a small drive, each a row of coefficients, as one differentiable function."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""An evolution's success block, applied to vectors."""
+"""Multiplying vectors by the matrix that an evolution applies when it succeeds."""
 
 from dataclasses import replace
 from functools import lru_cache, partial, reduce
@@ -28,7 +28,7 @@ from pl_qwcorr.simulator.series import Polynomials
 from pl_qwcorr.templates.encoded import Data
 from pl_qwcorr.templates.evolution_base import EvolutionBaseSettings
 
-#: About how many products a series takes beyond those in proportion to tau.
+#: A Chebyshev series takes about tau plus this many matrix-vector products.
 _LEAST_PRODUCTS = 15
 
 

@@ -15,7 +15,8 @@ from pl_qwcorr.schedules.response import response
 from pl_qwcorr.schedules.shape import Composition, leaves
 from pl_qwcorr.simulator.kernel.recurrence import Interval
 
-#: A derivative in the time brings down a power of H. This allows for three.
+#: Each derivative in the time raises the degree of the series by one. It gets this many extra
+#: terms, which serve up to third derivatives.
 _DERIVATIVE_ORDERS = 3
 
 

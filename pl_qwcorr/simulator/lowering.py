@@ -1,4 +1,4 @@
-"""The transform that swaps each evolution for its success block, and removes the work wires."""
+"""The transform that replaces each evolution by its matrix on success, without work wires."""
 
 import warnings
 from collections.abc import Callable, Sequence

@@ -31,7 +31,7 @@ _VALUE = _Vectors((4, 6), (2, 2), (0, 0))
 _GRADIENT = _Vectors((8, 12), (7, 10), (2, 4))
 _GRADIENT_IN_H = _Vectors((12, 20), (7, 10), (2, 7))
 
-#: At most so many more are held by a drive, and kept by each gate for the backward pass.
+#: The most extra state vectors that a drive holds, and that each gate keeps for the backward pass.
 _DRIVE, _GATE = 2, 2
 
 

@@ -1,4 +1,4 @@
-"""The device that users make, which runs in one process or over MPI."""
+"""The device qwcorr.qubit."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Keeping the device's own workings out of ``qml.Snapshot``.
+"""Keeping the wire that the device adds for success out of ``qml.Snapshot``.
 
 To measure success the device adds a flag wire, and may run a circuit several times. Snapshots leave
 that wire out, and only one of the runs takes them.

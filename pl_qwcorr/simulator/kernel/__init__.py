@@ -1,1 +1,1 @@
-"""Products of H with vectors, and the recurrence on them."""
+"""The kernel: products of H with vectors, and the Chebyshev recurrence that is made of them."""

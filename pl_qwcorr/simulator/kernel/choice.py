@@ -1,4 +1,4 @@
-"""Choosing between SciPy and the compiled loops, which take a while to load."""
+"""Choosing between SciPy and the compiled kernel, which is faster but takes a while to load."""
 
 import numpy as np
 
@@ -6,15 +6,17 @@ from pl_qwcorr.hamiltonian.operators import HermitianOperator
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator
 from pl_qwcorr.simulator.kernel.space import PlainSpace, Space
 
-#: Below this many wires a compiled loop has no whole block to work on, and nothing to gain.
+#: The compiled kernel is not used on fewer wires. A state would be smaller than the block that it
+#: works on, and there would be nothing to gain.
 FEWEST_QUBITS = 9
 
-#: Seconds: for SciPy to use one entry of the matrix once, and the longest call that stays on SciPy.
+#: In seconds: what SciPy takes for one entry of a sparse matrix in one product, and the longest
+#: call that stays on SciPy and does not load the compiled kernel.
 _ENTRY, _LONGEST_PLAIN = 2e-9, 4e-3
 
 
 def wants_compiling(operator: HermitianOperator, products: float) -> bool:
-    """Whether so many products run on the compiled loops. Earlier calls play no part."""
+    """Whether so many products run on the compiled kernel. Earlier calls play no part."""
     if not isinstance(operator, PauliOperator) or operator.terms.qubits < FEWEST_QUBITS:
         return False
     flips, size = operator.terms.masks[0], 2**operator.terms.qubits

@@ -10,8 +10,8 @@ import numpy as np
 
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, signs_of
 
-#: For the wires of a cluster, the nanoseconds that it takes. Larger ones gain little, and would
-#: start BLAS's threads, which then compete with ours.
+#: For each number of wires in a cluster, the nanoseconds that diagonalising it takes. Larger
+#: clusters gain little, and would start BLAS's threads, which then compete with ours.
 _COSTS = {5: 3e5, 3: 1.5e5}
 
 

@@ -51,7 +51,7 @@ def error_bounds(coefficients: Array, w: Array, beta: float) -> Array:
     return 4 * beta * np.asarray(sizes)
 
 
-def shortened(
+def by_lanczos(
     space: Space, centre: float, radius: float, coefficients: Array, vectors: Array
 ) -> tuple[Array, Array] | None:
     """Weights (R, m) and packed rows (m, M, *) that combine to the series, if they fit in memory.

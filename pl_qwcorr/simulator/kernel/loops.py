@@ -1,4 +1,4 @@
-"""The compiled loops. Each takes a range of its work, so that threads can share it.
+"""The compiled kernel. Each function takes a range of its work, so that threads can share it.
 
 They are in one file because Numba's cache notices changes only in the outermost function's file.
 """

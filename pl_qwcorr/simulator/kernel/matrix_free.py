@@ -16,7 +16,8 @@ from pl_qwcorr.simulator.kernel.words import TILE, Passes, passes_of
 #: Row s is the sign (-1)^|j & s| of each j in a tile.
 _PATTERNS = signs_of(np.arange(TILE)[:, None] & np.arange(TILE))
 
-#: Nanoseconds for each amplitude: of one pass over it, and of the rest of a step.
+#: The cost model, in nanoseconds for each amplitude: one pass for a group of Pauli words, and the
+#: rest of a step of the recurrence.
 _PASS, _STEP = 0.12, 0.8
 
 

@@ -1,4 +1,4 @@
-"""Expectation values of many Pauli words in many states, by the compiled loops."""
+"""Expectation values of many Pauli words in many states, by the compiled kernel."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from pl_qwcorr.simulator.kernel.matrix_free import MatrixFreeSpace
 from pl_qwcorr.simulator.kernel.space import Array
 from pl_qwcorr.simulator.kernel.threads import run_in_threads
 
-#: So many vectors share each lookup of a state.
+#: This many vectors are measured together, so that they share each lookup of a basis state.
 _TOGETHER = 32
 
 #: A state is measured on its nonzero amplitudes alone if they are at most this share of all.

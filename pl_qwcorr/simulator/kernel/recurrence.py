@@ -14,8 +14,9 @@ from pl_qwcorr._base.progress import Progress
 from pl_qwcorr.hamiltonian.operators import Terms
 from pl_qwcorr.simulator.kernel.space import Array, Space, Words, aligned_zeros
 
-#: The last terms are kept in a ring, and used together. It holds from 2 to 16, within these bytes
-#: or the size of the result.
+#: The latest terms of the recurrence are kept in a ring buffer, and are added to the result
+#: together. It holds from 2 to 16 terms, as many as fit in these bytes or in the size of the
+#: result.
 _DEEPEST, _RING_BYTES = 16, 2**23
 
 #: The most bytes in a chunk of several results.
@@ -101,9 +102,9 @@ class Recurrence:
         results, count = coefficients.shape
         totals = space.zeros(results, len(vectors))
         if space.suits_lanczos and ends is None:
-            from pl_qwcorr.simulator.kernel.lanczos import shortened
+            from pl_qwcorr.simulator.kernel.lanczos import by_lanczos
 
-            if found := shortened(space, *self.interval, coefficients, vectors):
+            if found := by_lanczos(space, *self.interval, coefficients, vectors):
                 space.combine(totals, *found)
                 return totals
         ring = self._started(space, vectors, results)

@@ -21,13 +21,15 @@ from pl_qwcorr.simulator.kernel.words import TILE, Groups
 
 _ROUNDING = 2.0**-51
 
-#: Nanoseconds: to find and write one row, for each term and each group; to multiply by an entry.
+#: The cost model, in nanoseconds: building one row of the matrix, for each Pauli word and for each
+#: group of words; and multiplying by one entry.
 _TERM, _GROUP, _ENTRY = 1.5, 3.0, 0.8
 
 #: The share of the free memory that the matrix may take, and the bytes of one entry.
 _SHARE, _ENTRY_BYTES = 0.4, 12
 
-#: Lanczos's method repays its own work from so many entries in a row, and in all.
+#: Lanczos's method saves products but adds work of its own. It pays if the matrix has more entries
+#: than these, in each row and in all.
 _LANCZOS_ROW, _LANCZOS_ENTRIES = 12, 2e5
 
 #: The sector's tables hold 32-bit numbers.

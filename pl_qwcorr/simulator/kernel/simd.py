@@ -1,4 +1,4 @@
-"""What the compiled loops are written in: tiles of 32 doubles that stay in vector registers.
+"""SIMD operations for the compiled kernel, on tiles of 32 doubles that stay in vector registers.
 
 A compiler does not vectorise a read of ``x[i ^ flips]`` by itself. These operations spell it out in
 LLVM's portable vector type, which becomes the widest instructions that the processor has.

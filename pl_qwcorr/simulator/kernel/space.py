@@ -1,4 +1,4 @@
-"""Where the recurrence keeps its vectors, and how it multiplies them by H."""
+"""``Space``: a way to store state vectors, together with a way to multiply them by H."""
 
 import math
 from abc import ABC, abstractmethod

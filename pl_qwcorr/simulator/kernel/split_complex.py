@@ -1,4 +1,4 @@
-"""What the compiled spaces share: vectors as planes of real and imaginary parts."""
+"""The base of the compiled spaces, which store real and imaginary parts in separate planes."""
 
 from abc import abstractmethod
 

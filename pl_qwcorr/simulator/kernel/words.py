@@ -1,4 +1,4 @@
-"""A Pauli sum as the compiled loops read it: real terms, grouped by the bits that they flip.
+"""A Pauli sum as the compiled kernel reads it: real terms, grouped by the bits that they flip.
 
 Complex vectors are held as two planes, the real parts and then the imaginary ones. A word with an
 odd number of Y is i times a real matrix, and i flips the plane with a sign. So with the plane as
@@ -16,7 +16,8 @@ from pl_qwcorr.simulator.kernel.space import aligned_zeros
 #: Doubles in one vector register, and in the registers that a loop works on at once.
 LANES, TILE = 4, 32
 
-#: A batch of passes shares one sweep over a block. More streams than this collide in the cache.
+#: This many passes share one sweep over a block of the state. More would read from so many places
+#: that they collide in the cache.
 _BATCH = 8
 
 

@@ -1,4 +1,4 @@
-"""What runs on several ranks, found out before any state is made."""
+"""Refusing what cannot run on several ranks, before any state is made."""
 
 import warnings
 from collections.abc import Callable
@@ -25,7 +25,8 @@ from pl_qwcorr.simulator.mpi.sampling import joint_basis
 #: The most wires of a gate that is applied as a matrix, and of a table of all outcomes.
 _GATE_WIRES, _TABLE_WIRES = 4, 20
 
-#: Slices beyond the state vectors of one process: one that is received, and one to measure with.
+#: A rank holds this many slices more than one process holds state vectors: one that it receives,
+#: and one for measuring.
 _MORE_SLICES = 2
 
 _EXACT = kinds.ExpectationMP, kinds.VarianceMP, kinds.ProbabilityMP, kinds.StateMP

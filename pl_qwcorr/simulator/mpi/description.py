@@ -1,4 +1,4 @@
-"""All that decides a run, in a form that the ranks can compare."""
+"""A description of a circuit by which the ranks check that they all run the same one."""
 
 from collections.abc import Iterator
 from typing import Any

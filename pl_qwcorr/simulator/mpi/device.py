@@ -43,7 +43,7 @@ class SplitQubit(BlockQubit):
     def __init__(self, *args: Any, **options: Any):
         super().__init__(*args, **options)
         ranks = world()
-        fewest = ranks.split_wires + TILE.bit_length() - 1  # the compiled loops need a whole tile
+        fewest = ranks.split_wires + TILE.bit_length() - 1  # the compiled kernel needs a whole tile
         if len(self.wires or ()) < fewest:
             raise DeviceError(
                 f"with mpi=True on {ranks.size} rank(s), give the device at least {fewest} wires, "

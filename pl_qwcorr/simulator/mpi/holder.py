@@ -14,7 +14,7 @@ from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms
 from pl_qwcorr.simulator.holder import Holder, scaled_in_place, squared_norms
 from pl_qwcorr.simulator.kernel.recurrence import Interval
 from pl_qwcorr.simulator.mpi.ranks import world
-from pl_qwcorr.simulator.mpi.slices import agreed, shared, summed, wire_values
+from pl_qwcorr.simulator.mpi.slices import agreed, summed, wire_values, with_summed_gradient
 from pl_qwcorr.simulator.mpi.space import SplitSpace, times_sum
 from pl_qwcorr.simulator.series import Polynomials
 
@@ -63,8 +63,8 @@ class SplitHolder(Holder):
             for word, value in zip(part.words, part.coefficients.tolist(), strict=True):
                 angle = value * times[number % len(times)]
                 turned = times_sum(PauliTerms([word], part.qubits), np.ones(1), self._system, state)
-                turned = multiplied(-1j * shared(qml.math.sin(angle), float), turned)
-                state = multiplied(shared(qml.math.cos(angle), float), state) + turned
+                turned = multiplied(-1j * with_summed_gradient(qml.math.sin(angle), float), turned)
+                state = multiplied(with_summed_gradient(qml.math.cos(angle), float), state) + turned
             return state
 
         return self._for_each(rotated, results)
@@ -90,4 +90,6 @@ class SplitHolder(Holder):
         return norms
 
     def conditioned(self, results: Tensor, successes: Tensor) -> Tensor:
-        return scaled_in_place(results, to_interface(shared(successes**-0.5, float), [results]))
+        return scaled_in_place(
+            results, to_interface(with_summed_gradient(successes**-0.5, float), [results])
+        )

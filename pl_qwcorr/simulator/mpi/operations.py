@@ -17,7 +17,13 @@ from pl_qwcorr.simulator.holder import squared_norms
 from pl_qwcorr.simulator.kernel.recurrence import chunks
 from pl_qwcorr.simulator.mpi.holder import SplitHolder, multiplied
 from pl_qwcorr.simulator.mpi.ranks import world
-from pl_qwcorr.simulator.mpi.slices import as_input, flipped, shared, summed, wire_values
+from pl_qwcorr.simulator.mpi.slices import (
+    as_input,
+    flipped,
+    summed,
+    wire_values,
+    with_summed_gradient,
+)
 from pl_qwcorr.simulator.success import FLAG
 
 
@@ -34,7 +40,7 @@ def gate_matrix(op: Operator) -> tuple[Tensor, Wires]:
 
 def apply_matrix(matrix: Tensor, positions: Sequence[int], state: Tensor) -> Tensor:
     """The sum over f of the entries (j, j ^ f) times the flipped state. BLAS would add threads."""
-    matrix = shared(matrix + 0j, complex)
+    matrix = with_summed_gradient(matrix + 0j, complex)
     state = to_interface(state, [matrix])
     rows, own_rows = np.arange(len(matrix)), wire_values(positions, state.ndim)
     terms = (

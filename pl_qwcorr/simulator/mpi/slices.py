@@ -1,8 +1,9 @@
 """A state as one slice on each rank, and the differentiable maps that need other ranks.
 
 A slice has an axis of length 2 for each wire that is not split. Any other array is the same on all
-ranks, and so is its cotangent. To keep that true, it must pass through :func:`shared` before it
-multiplies a slice. No differentiable step may depend on the rank, except in its constants.
+ranks, and so is its cotangent. To keep that true, it must pass through
+:func:`with_summed_gradient` before it multiplies a slice. No differentiable step may depend on the
+rank, except in its constants.
 
 Different processors round differently. So wherever each rank computes such an array for itself,
 all go on with that of rank 0.
@@ -79,7 +80,7 @@ def summed(values: Tensor) -> Tensor:
     return _mapped(_LinearMap(world().total, world().from_first, float), values)
 
 
-def shared(values: Tensor, kind: type) -> Tensor:
+def with_summed_gradient(values: Tensor, kind: type) -> Tensor:
     """Rank 0's ``values``, with a cotangent that is summed over the ranks."""
     return _mapped(_LinearMap(world().from_first, world().total, kind), values)
 

@@ -20,7 +20,7 @@ RADIUS = 3 * ENCODING.alpha
 
 def both_ways(coefficients, amplitudes):
     space, vectors = MatrixFreeSpace(ENCODING.operator(), 1), amplitudes @ STATES.T
-    weights, rows = lanczos.shortened(space, 0.0, RADIUS, coefficients, vectors)
+    weights, rows = lanczos.by_lanczos(space, 0.0, RADIUS, coefficients, vectors)
     totals = space.zeros(len(coefficients), len(vectors))
     space.combine(totals, weights, rows)
     exact = [(amplitudes * chebval(ENERGIES / RADIUS, row)) @ STATES.T for row in coefficients]
