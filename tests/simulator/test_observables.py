@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import expm
 
 import pl_qwcorr as qw
-from pl_qwcorr.simulator import measuring, qubit
+from pl_qwcorr.simulator import block_qubit, measuring
 from pl_qwcorr.simulator.kernel import choice
 
 X, Y, Z = qml.X, qml.Y, qml.Z
@@ -76,7 +76,7 @@ def test_each_way_of_measuring_agrees_with_the_matrix(way, seed):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(choice, "_LONGEST_PLAIN", 0.0)
-        patch.setattr(qubit, "WAYS", (way, *measuring.WAYS[2:]))
+        patch.setattr(block_qubit, "WAYS", (way, *measuring.WAYS[2:]))
         results = np.reshape(circuit(np.array([0.4, 1.3])), (3, 4, 2))
     first, second = np.transpose([[moments(o, a) for o in observables] for a in (0.4, 1.3)])
     expected = [first, second - first**2, first / PLAN.scale**2]
