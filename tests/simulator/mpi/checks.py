@@ -87,7 +87,7 @@ def state_of(circuit, device=SPLIT):
 
 
 def check_the_class_of_the_device():
-    device = QwcorrQubit(6, mpi=True)
+    device = QwcorrQubit(N, mpi=True)
     assert isinstance(device, QwcorrQubit) and type(device) is type(SPLIT) is not QwcorrQubit
 
 
