@@ -73,6 +73,7 @@ def test_derivatives_at_any_values_in_any_units(values, unit, offset):
     assert np.abs(found - central_difference(exact, x, 1e-4)).max() < 2e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
 @pytest.mark.parametrize("amplitude, unit", [(0.0, 1e9), (1e-8, 1.0)])
 def test_an_amplitude_that_the_function_holds_itself(amplitude, unit, interface):

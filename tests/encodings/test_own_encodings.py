@@ -59,6 +59,7 @@ RIGHT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["walk", "taylor", "qsp"])
 @pytest.mark.parametrize("name", RIGHT)
 def test_evolution(name, method):

@@ -37,6 +37,7 @@ def test_one_line_in_a_qnode(device):
     assert np.linalg.norm(circuit().reshape(4, -1)[:, 0] - expected) <= 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed, options", list(enumerate(VARIANTS)))
 def test_every_variant_gate_by_gate(seed, options):
     for hamiltonian in random_pauli_sum(seed), random_matrix(seed, 2, 1):

@@ -108,6 +108,7 @@ def test_it_is_tuned_and_compared_against_f():
     assert "trained" in str(qw.compare_weights(tuned))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "torch", "jax"])
 @pytest.mark.parametrize(
     "device, method",

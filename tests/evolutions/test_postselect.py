@@ -54,6 +54,7 @@ def test_states_batches_and_shot_vectors():
     assert [part.shape[1] for part in run(qml.sample, 0.0, shots=(20, 30))] == [2, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
 def test_conditioned_probabilities_are_differentiable(interface):
     def expected(angle):

@@ -26,6 +26,7 @@ def cnots(made):
     return made.resources().two_qubit
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 10**6), st.integers(3, 14), st.sampled_from(["qsp", "walk"]))
 @pytest.mark.parametrize(("price", "count"), [("t", "t"), ("cnot", "two_qubit")])
@@ -44,6 +45,7 @@ def test_more_wires_never_cost_more_gates(price, count, seed, terms, method):
         assert distance(plan.block(), expm(-0.6j * dense(H, plan.wires))) <= plan.error <= 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [SMALLEST, {"method": "qsp"}, {"method": "taylor"}])
 def test_no_other_option_has_fewer_cnots_on_its_wires(options):
     for other in {}, {"unary": True}, {"minimize": "t"}:
@@ -61,6 +63,7 @@ def test_a_fixed_shape_does_not_trade_error_for_cnots():
         assert plan.error <= default.error * (1 + 1e-9) and cnots(plan) < cnots(default) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("price", ["t", "cnot"])
 @pytest.mark.parametrize("stored", [{}, {"minimize": "t"}, {"minimize": "cnot"}])
 def test_a_schedule_finds_its_alpha(price, stored):

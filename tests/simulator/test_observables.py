@@ -171,3 +171,19 @@ def test_many_small_observables_are_one_measurement():
     tape = qml.tape.QuantumScript([qw.Evolution(plan)], probe.residuals(plan))
     ((prepared,), _) = DEVICE.preprocess_transforms()([tape])
     assert len(tape.measurements) == 32 and len(prepared.measurements) == 1
+
+
+def test_success_inside_a_sum_inside_a_product_and_factors_with_complex_coefficients():
+    success = PLAN.success()
+    inside = qml.prod(qml.sum(success @ X(0), 0.5 * success), Z(1))
+    turned = qml.prod(1j * X(0) + 1j * Y(0), -1j * Z(1), qml.Hermitian(np.diag([1, 2]), 2))
+
+    @qml.qnode(DEVICE)
+    def circuit():
+        prepare(0.4)
+        qw.Evolution(PLAN)
+        return qml.expval(inside), qml.var(turned)
+
+    first, second = moments(turned)
+    expected = moments((X(0) + 0.5) @ Z(1))[0] / PLAN.scale**2, second - first**2
+    assert np.allclose(circuit(), expected, atol=32 * EPSILON, rtol=0)

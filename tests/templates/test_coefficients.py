@@ -168,6 +168,7 @@ def test_a_coefficient_on_the_left():
             check_spelling((spell, spelling[1]), "autograd", "qwcorr.qubit", [0.4, -0.7, 0.6])
 
 
+@pytest.mark.slow
 def test_a_spin_model_with_a_coefficient_of_one():
     check_spelling(PAULI_SPELLINGS["Ising"], "jax", "qwcorr.qubit", [-1.0, -1.0, 0.6])
 

@@ -28,6 +28,7 @@ def states(apply, device="qwcorr.qubit"):
     return result.reshape((len(result), 4, -1))[:, :, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", ["qwcorr.qubit", "lightning.qubit", "default.qubit"])
 @pytest.mark.parametrize(
     "hamiltonian, options",

@@ -28,6 +28,7 @@ def residuals(weights):
     return SCHEDULE.response(X, weights) - np.exp(-2j * X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("train, kept", [("corrections", 0), ("segments", 1)])
 @pytest.mark.parametrize("form", [residuals, SCHEDULE.loss], ids=["residuals", "number"])
 @pytest.mark.parametrize("circuit", [SCHEDULE, PLAN, as_walk(SCHEDULE)], ids=type)

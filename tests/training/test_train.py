@@ -65,11 +65,13 @@ def test_it_gets_past_the_valley_where_plain_optimisers_stall(form):
     assert qw.train(schedule, form(schedule)).error < schedule.error / 1000
 
 
+@pytest.mark.slow
 def test_one_number_that_starts_small():
     schedule = qw.schedule(3.0, segments=(3,), cutoffs=(3, 8))
     assert qw.train(schedule, distance(schedule), steps=25).error < schedule.error / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["residuals", "number"])
 def test_it_learns_from_the_cost_alone(form):
     """The cost asks for another time than the schedule's."""
