@@ -189,7 +189,7 @@ class Walk(EvolutionBase, FreeParameters):
 
     @property
     def scale(self) -> float:
-        """The subnormalisation: on success the circuit applies F(H / alpha) / scale.
+        """The subnormalisation. On success the circuit applies F(H / alpha) / scale.
 
         Above 1, success is heralded. About one run in scale^2 then leaves all work wires 0, and
         :func:`postselect` keeps those.
