@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,20 @@ from pennylane.pauli import PauliWord
 from pl_qwcorr._base.arrays import frozen
 from pl_qwcorr.encodings.base import Encoding, PauliWordsEncoding, Registers
 from pl_qwcorr.gates.basic import Register
-from pl_qwcorr.gates.multiplexed_select import multiplexed_select, select_table
+from pl_qwcorr.gates.multiplexed_select import Table, multiplexed_select, select_table
 from pl_qwcorr.gates.multiplexer import prepare_table
-from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms
+from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms, Word
 from pl_qwcorr.hamiltonian.pauli_sum import PauliSum
 
 #: The encoding is not offered beyond these sizes, because its gates must be built in order to count
 #: them.
 _MOST_WORDS, _MOST_GATES = 256, 20_000
+
+
+@lru_cache(maxsize=32)
+def _table_of(words: tuple[Word, ...], signs: tuple[float, ...]) -> tuple[Table, list[int]]:
+    """T, S under each set of controls, and each number of scratch wires all use the same one."""
+    return select_table([PauliWord(dict(word)) for word in words], signs)
 
 
 class MultiplexedEncoding(PauliWordsEncoding):
@@ -37,9 +44,8 @@ class MultiplexedEncoding(PauliWordsEncoding):
         super().__init__(total.wires, alpha, bits, scratch=scratch, shift=total.terms.get((), 0.0))
         self.step_gates = 8 + 2**bits * (4 + 4 * min(2 * len(self.wires), len(terms)))
 
-    def _table(self) -> Any:
-        words = [PauliWord(dict(word)) for word in self._words]
-        return select_table(words, np.sign(self._coefficients).tolist())
+    def _table(self) -> tuple[Table, list[int]]:
+        return _table_of(tuple(self._words), tuple(np.sign(self._coefficients).tolist()))
 
     def as_pauli_words(self) -> PauliOperator:
         return PauliTerms(self._words, len(self.wires)).operator(self._coefficients)
