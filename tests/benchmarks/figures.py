@@ -12,17 +12,20 @@ from scipy.linalg import expm
 
 import pl_qwcorr as qw
 
+#: The tau, segments and cutoffs on which the groups of weights are compared.
+CIRCUITS = [
+    (2, 2, (2, 4)),
+    (2, 2, (2, 8)),
+    (5, 5, (2, 7)),
+    (10, 10, (2, 10)),
+    (10, 10, (2, 16)),
+    (30, 28, (3, 12)),
+]
+
 
 def weight_groups():
     """How much qw.tune lowers the error with the a_m alone, the v_m alone, and both."""
-    for tau, r, cutoffs in [
-        (2, 2, (2, 4)),
-        (2, 2, (2, 8)),
-        (5, 5, (2, 7)),
-        (10, 10, (2, 10)),
-        (10, 10, (2, 16)),
-        (30, 28, (3, 12)),
-    ]:
+    for tau, r, cutoffs in CIRCUITS:
         analytic = qw.schedule(tau, segments=(r,), cutoffs=cutoffs)
         line = f"tau {tau}, r {r}, cutoffs {cutoffs}: analytic {analytic.error:.1e}"
         for group in "corrections", "segments", "all":

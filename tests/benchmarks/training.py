@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pennylane as qml
+from figures import CIRCUITS
 from scipy.linalg import expm
 
 import pl_qwcorr as qw
@@ -56,14 +57,7 @@ def gains():
 
 def parts():
     """Each group of weights alone, trained on the probe and set beside qw.tune."""
-    for tau, segments, cutoffs in [
-        (2, 2, (2, 4)),
-        (2, 2, (2, 8)),
-        (5, 5, (2, 7)),
-        (10, 10, (2, 10)),
-        (10, 10, (2, 16)),
-        (30, 28, (3, 12)),
-    ]:
+    for tau, segments, cutoffs in CIRCUITS:
         plan = qw.plan(qw.Probe(), tau, segments=(segments,), cutoffs=cutoffs)
         for train in "corrections", "segments":
             trained = qw.train(plan, on_probe(plan, "qwcorr.qubit"), train=train, progress=False)
