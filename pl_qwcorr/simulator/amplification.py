@@ -61,8 +61,6 @@ def gate_by_gate(tape: QuantumScript, ops: list[Operator], device_wires: Any) ->
     evolutions = [found.evolution for found in map(as_evolution, ops) if found]
     work = {wire for evolution in evolutions for wire in evolution.work_register}
     start = "gates act on the work wires between two evolutions, so qwcorr.qubit must run all gates"
-    if not all(evolution.settings.is_one_series for evolution in evolutions):
-        raise DeviceError(f"{start}, which it cannot do for a drive; use lightning.qubit")
     if len(tape.wires) > MAX_MATRIX_WIRES:
         raise DeviceError(f"{start}, and these {len(tape.wires)} wires are too many for that")
     if device_wires and not work <= set(device_wires):

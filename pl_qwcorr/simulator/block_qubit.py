@@ -15,15 +15,14 @@ from pl_qwcorr._base.arrays import is_differentiated, is_trainable
 from pl_qwcorr.simulator import jacobians
 from pl_qwcorr.simulator.block import FAILURE_THRESHOLD, FailureMonitor
 from pl_qwcorr.simulator.chunks import split_times
-from pl_qwcorr.simulator.drive import keep_drives_whole, whole_drive
-from pl_qwcorr.simulator.find_evolutions import with_evolutions_exposed
+from pl_qwcorr.simulator.find_evolutions import as_evolution, with_evolutions_exposed
 from pl_qwcorr.simulator.lowering import lower_evolutions
 from pl_qwcorr.simulator.measuring import WAYS, choose_measurements
 from pl_qwcorr.simulator.memory import require_memory
 from pl_qwcorr.simulator.shots import sample_beside_exact
 from pl_qwcorr.simulator.success import FLAG
 from pl_qwcorr.templates.evolution_base import EvolutionBase
-from pl_qwcorr.templates.heralding import found_in
+from pl_qwcorr.templates.heralding import UsesWorkWires, found_in
 
 
 def _is_unfit_for_shift_rules(op: EvolutionBase) -> bool:
@@ -34,14 +33,9 @@ def _is_unfit_for_shift_rules(op: EvolutionBase) -> bool:
 def _needs_backprop(config: ExecutionConfig | None, circuit: QuantumScript | None) -> bool:
     if config is None or circuit is None or config.gradient_method is None:
         return False
-    return any(
-        map(
-            _is_unfit_for_shift_rules,
-            found_in(
-                with_evolutions_exposed(list(map(whole_drive, circuit.operations))), EvolutionBase
-            ),
-        )
-    )
+    inside = found_in(with_evolutions_exposed(circuit.operations), UsesWorkWires)
+    evolutions = [found.evolution for found in map(as_evolution, inside) if found]
+    return any(map(_is_unfit_for_shift_rules, evolutions))
 
 
 def _as_backprop(config: Any, circuit: QuantumScript | None) -> Any:
@@ -168,7 +162,6 @@ class BlockQubit(DefaultQubit):
         place = None if qml.capture.enabled() else _place_of_decompose(steps)
         for position, step in enumerate(steps):
             if position == place:
-                pipeline.add_transform(keep_drives_whole)
                 pipeline.add_transform(lower_evolutions, self._monitor, self.wires)
             if step.tape_transform is validate_device_wires.tape_transform:
                 pipeline.add_transform(validate_wires, self.wires, self.name)

@@ -1,7 +1,6 @@
 """Applying a whole drive at once, so that its many short evolutions share their set-up."""
 
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -10,8 +9,6 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from numpy.polynomial import chebyshev
-from pennylane.operation import Operator
-from pennylane.tape import QuantumScript
 
 from pl_qwcorr._base.arrays import Tensor, is_differentiated, to_interface, value_of
 from pl_qwcorr._base.progress import Progress
@@ -21,12 +18,10 @@ from pl_qwcorr.encodings.padded import BoundedEncoding
 from pl_qwcorr.evolutions.evolution import Evolution, EvolutionSettings
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms
 from pl_qwcorr.schedules.response import response
-from pl_qwcorr.simulator.amplification import reuses_work_wires
 from pl_qwcorr.simulator.autodiff import apply
 from pl_qwcorr.simulator.drive_rows import Run, States
 from pl_qwcorr.simulator.evolving import evolved
 from pl_qwcorr.simulator.expansion import AppliedFunction, chebyshev_series
-from pl_qwcorr.simulator.find_evolutions import as_evolution, with_evolutions_exposed
 from pl_qwcorr.simulator.holder import Holder
 from pl_qwcorr.simulator.kernel.choice import FEWEST_QUBITS, can_compile, space_of
 from pl_qwcorr.simulator.kernel.recurrence import Interval
@@ -66,23 +61,11 @@ class WholeDriveSettings(EvolutionSettings):
     is_one_series = False
 
     def applied(self, as_one_series: Callable[..., Tensor], *arguments: Any) -> Tensor:
-        data, power, vectors, _ = arguments  # only whole states meet a whole drive
-        return _driven(self, data, power, vectors)
+        return _driven(self, *arguments)
 
 
-def whole_drive(op: Operator, powers: bool = True) -> Operator:
-    """A drive, under any controls, adjoint, condition or whole power, as one evolution.
-
-    It has no gates.
-    """
-    wraps = isinstance(op, qml.ops.Adjoint | qml.ops.Controlled | qml.ops.Conditional)
-    wraps = wraps or (powers and isinstance(op, qml.ops.Pow))
-    if wraps and (base := whole_drive(op.base, powers)) is not op.base:
-        wrapped = copy(op)
-        wrapped.hyperparameters["base"] = base
-        return wrapped if as_evolution(wrapped) else op
-    if not isinstance(op, DrivenEvolution):
-        return op
+def whole_drive(op: DrivenEvolution) -> Evolution:
+    """The drive as one evolution, which serves only to make a block. It has no gates."""
     each = op.settings.evolution
     data = Data(each.plan.weights, Variables(op.data[0]), time=op.stops)
     settings = replace(
@@ -94,24 +77,13 @@ def whole_drive(op: Operator, powers: bool = True) -> Operator:
     return Evolution.assemble(data.flat, op.wires, settings)
 
 
-@qml.transform
-def keep_drives_whole(tape: QuantumScript) -> tuple[list, Callable]:
-    """It must come just before ``lower_evolutions``, which would take a drive apart."""
-    with qml.QueuingManager.stop_recording():
-        ops = list(map(whole_drive, tape.operations))
-        same = all(new is old for new, old in zip(ops, tape.operations, strict=True))
-        if not same and reuses_work_wires(with_evolutions_exposed(ops)):  # a power keeps its gates
-            ops = [whole_drive(op, powers=False) for op in tape.operations]
-    return [tape if same else tape.copy(operations=ops)], lambda results: results[0]
-
-
 def _one_by_one(
-    each: EvolutionSettings, matrix: Tensor, runs: list[range], vectors: Tensor
+    each: EvolutionSettings, matrix: Tensor, runs: list[range], vectors: Tensor, holder: Holder
 ) -> Iterator[Tensor]:
     """The vectors after each of these runs of rows, with their derivatives."""
     for run in runs:
         for row in run:
-            vectors = evolved(each, row_data(each.plan, matrix[row]), 1, vectors, Holder())[0]
+            vectors = evolved(each, row_data(each.plan, matrix[row]), 1, vectors, holder)[0]
         yield vectors
 
 
@@ -198,30 +170,36 @@ def _stays_in_a_sector(each: EvolutionSettings, matrix: np.ndarray, vectors: np.
     return space.around(_PRODUCTS, vectors) is not space
 
 
-def _driven(drive: WholeDriveSettings, data: Data, power: int, vectors: Tensor) -> Tensor:
+def _driven(
+    drive: WholeDriveSettings, data: Data, power: int, vectors: Tensor, holder: Holder
+) -> Tensor:
     """The block to a ``power`` times each row of ``vectors`` (M, N), of shape (times, M, N)."""
     each, matrix = replace(drive.each, inverted=drive.inverted), data.variables.coefficients
     stops = value_of(data.time).astype(int).ravel()
-    results = _once(each, matrix, stops, vectors)
+    results = _once(each, matrix, stops, vectors, holder)
     for _ in range(power - 1):  # each time now has vectors of its own
         results = qml.math.concatenate(
-            [_once(each, matrix, stops[i : i + 1], results[i]) for i in range(len(stops))]
+            [_once(each, matrix, stops[i : i + 1], results[i], holder) for i in range(len(stops))]
         )
     return results
 
 
-def _once(each: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor) -> Tensor:
+def _once(
+    each: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor, holder: Holder
+) -> Tensor:
     """The vectors after each of these numbers of rows."""
     stops, places = np.unique(stops, return_inverse=True)
     # The circuit runs the later evolutions too, for no time.
     idle = response(each.shape, each.plan.weights, np.zeros(1))[0].real / each.scale
-    factors = idle ** (len(matrix) - stops)
+    factors = holder.agreed(idle ** (len(matrix) - stops))
     differentiated = any(map(is_differentiated, (matrix, vectors)))
-    if _is_small(each, vectors, differentiated):
+    free = holder.spaces is None  # to keep the vectors in whatever way is quickest
+    if free and _is_small(each, vectors, differentiated):
         result = _as_one_function(each, matrix, stops, vectors)
         return (result * to_interface(factors[:, None, None], [result]))[places]
     shares_operator = (
-        not differentiated
+        free
+        and not differentiated
         and vectors.shape[1] >= 2**FEWEST_QUBITS
         and vectors.shape[0] * vectors.shape[1] <= _MOST_AMPLITUDES
         and each.tau <= _LARGEST_TAU
@@ -233,7 +211,7 @@ def _once(each: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: T
     def after(runs: list[range]) -> Iterator[Tensor]:
         if shares_operator:
             return _on_one_operator(each, value_of(matrix), runs, value_of(vectors))
-        return _one_by_one(each, matrix, runs, vectors)
+        return _one_by_one(each, matrix, runs, vectors, holder)
 
     if each.inverted:  # each starts with another row, so there is nothing to share
         states = chain.from_iterable(after([range(stop)[::-1]]) for stop in stops)

@@ -1,6 +1,7 @@
 """Finding the evolutions of a circuit, inside whatever operations hold them."""
 
 from collections.abc import Iterator, Sequence
+from functools import singledispatch
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ from pennylane.exceptions import DecompositionUndefinedError
 from pennylane.operation import Operator
 from pennylane.templates import SubroutineOp
 
+from pl_qwcorr.driven.operation import DrivenEvolution
 from pl_qwcorr.gates.template import Template
+from pl_qwcorr.simulator.drive import whole_drive
 from pl_qwcorr.templates.evolution_base import EvolutionBase
 from pl_qwcorr.templates.heralding import UsesWorkWires, found_in
 
@@ -23,20 +26,50 @@ class FoundEvolution(NamedTuple):
     power: int = 1
 
 
+@singledispatch
 def as_evolution(op: Operator) -> FoundEvolution | None:
     """The evolution that ``op`` is, under any condition, controls, adjoints and whole powers."""
-    if isinstance(op, EvolutionBase):
-        return FoundEvolution(op, dict.fromkeys(op.wires[: op.settings.controls], 1))
-    if not isinstance(op, qml.ops.Adjoint | qml.ops.Controlled | qml.ops.Conditional | qml.ops.Pow):
+    return None
+
+
+@as_evolution.register
+def _bare(op: EvolutionBase) -> FoundEvolution | None:
+    return FoundEvolution(op, dict.fromkeys(op.wires[: op.settings.controls], 1))
+
+
+@as_evolution.register
+def _drive(op: DrivenEvolution) -> FoundEvolution | None:
+    return as_evolution(whole_drive(op))
+
+
+@as_evolution.register
+def _conditional(op: qml.ops.Conditional) -> FoundEvolution | None:
+    return as_evolution(op.base)
+
+
+@as_evolution.register
+def _controlled(op: qml.ops.Controlled) -> FoundEvolution | None:
+    if (inner := as_evolution(op.base)) is None:
         return None
-    inner = as_evolution(op.base)
-    if inner is None or isinstance(op, qml.ops.Conditional):
-        return inner
-    if isinstance(op, qml.ops.Controlled):
-        outer = dict(zip(op.control_wires, op.control_values, strict=True))
-        return inner._replace(pattern=outer | inner.pattern)
-    exponent = op.z if isinstance(op, qml.ops.Pow) else -1
-    if not isinstance(exponent, Real) or exponent != round(exponent) or exponent == 0:
+    outer = dict(zip(op.control_wires, op.control_values, strict=True))
+    return inner._replace(pattern=outer | inner.pattern)
+
+
+@as_evolution.register
+def _adjoint(op: qml.ops.Adjoint) -> FoundEvolution | None:
+    return _raised(op.base, -1)
+
+
+@as_evolution.register
+def _power(op: qml.ops.Pow) -> FoundEvolution | None:
+    return _raised(op.base, op.z)
+
+
+def _raised(base: Operator, exponent: Any) -> FoundEvolution | None:
+    inner = as_evolution(base)
+    if inner is None or not isinstance(exponent, Real):
+        return None
+    if exponent != round(exponent) or exponent == 0:
         return None
     evolution = inner.evolution if float(exponent) > 0 else inner.evolution.inverted()
     return FoundEvolution(evolution, inner.pattern, inner.power * abs(round(float(exponent))))

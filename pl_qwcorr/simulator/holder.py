@@ -45,6 +45,10 @@ class Holder:
     #: Whether even a block that is only a number must go through :meth:`apply_series`.
     needs_series = False
 
+    def agreed(self, factors: np.ndarray) -> np.ndarray:
+        """Real constants that are to multiply the state, the same for all of its parts."""
+        return factors
+
     def apply_series(
         self, H: Polynomials, series: Tensor, vectors: Tensor, values: Tensor | None
     ) -> Tensor:

@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import block_diag
 
 import pl_qwcorr as qw
+from pl_qwcorr.simulator import block
 
 X, Y, Z = qml.X, qml.Y, qml.Z
 
@@ -136,7 +137,7 @@ def test_a_power_stays_one_block(power, times):
     (tape,), _ = qml.device("qwcorr.qubit").preprocess_transforms()(
         [qml.tape.QuantumScript([op], [qml.probs(0)])]
     )
-    assert [block.settings.power for block in tape.operations] == [abs(power)]
+    assert [each.settings.power for each in tape.operations] == [abs(power)]
     unitaries = np.stack([integrated(H, [0.8, -0.6], times, e) for e in np.eye(4)], axis=2)
     expected = np.tile(start, (len(times), 1))
     expected[:, 1::2] = np.linalg.matrix_power(unitaries, power) @ start[1::2]
@@ -144,9 +145,51 @@ def test_a_power_stays_one_block(power, times):
     assert np.abs(final_state(op, start) - expected).max() < abs(power) * 1e-7
 
 
-def test_a_power_keeps_its_gates_if_other_gates_use_its_work_wires():
+#: For each, a function of the drive, the power that it stands for, and whether wire 2 controls it.
+SPELLINGS = {
+    "eager": (lambda op: qml.pow(op, 3, lazy=False), 3, False),
+    "eager, negative": (lambda op: qml.pow(op, -2, lazy=False), -2, False),
+    "simplified": (lambda op: qml.simplify(op**2), 2, False),
+    "simplified adjoint": (lambda op: qml.simplify(qml.adjoint(op**2)), -2, False),
+    "adjoint of eager": (lambda op: qml.adjoint(qml.pow(op, 2, lazy=False)), -2, False),
+    "all eager": (lambda op: qml.adjoint(qml.pow(op, 2, lazy=False), lazy=False), -2, False),
+    "eager of adjoint": (lambda op: qml.pow(qml.adjoint(op), 2, lazy=False), -2, False),
+    "power of eager": (lambda op: qml.pow(op, 2, lazy=False) ** 2, 4, False),
+    "product": (lambda op: op @ op, 2, False),
+    "control of eager": (lambda op: qml.ctrl(qml.pow(op, 2, lazy=False), 2), 2, True),
+    "eager of control": (lambda op: qml.pow(qml.ctrl(op, 2), 2, lazy=False), 2, True),
+    "template": (lambda op: qml.ControlledSequence(op**2, [2]), 2, True),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_no_spelling_of_a_power_takes_a_drive_apart(spelling, monkeypatch):
+    spell, power, controlled = SPELLINGS[spelling]
+    H, start, powers, apply_block = chain(2), random_states(8), [], block.apply_block
+
+    def counted(op, *arguments):
+        powers.append(op.settings.power)
+        return apply_block(op, *arguments)
+
+    @qml.qnode(qml.device("qwcorr.qubit", wires=3))
+    def circuit():
+        qml.StatePrep(start, range(3))
+        spell(qw.evolve_driven(H, [0.8, -0.6], 0.4, 1e-7))
+        return qml.state()
+
+    monkeypatch.setattr(block, "apply_block", counted)
+    unitary = np.stack([integrated(H, [0.8, -0.6], [0, 0.4], e)[1] for e in np.eye(4)], axis=1)
+    expected = start.reshape((4, 2)).copy()
+    moved = slice(int(controlled), 2)
+    expected[:, moved] = np.linalg.matrix_power(unitary, power) @ expected[:, moved]
+    assert np.abs(circuit() - expected.ravel()).max() < abs(power) * 1e-7
+    assert sum(powers) == abs(power)
+
+
+@pytest.mark.parametrize("wrap", [lambda op: op, lambda op: op**2], ids=["bare", "power"])
+def test_a_drive_keeps_its_gates_if_other_gates_use_its_work_wires(wrap):
     drive = qw.evolve_driven(ramp * X(0) + Z(0), [0.8], 0.1, 1e-2, steps=1, method="qsp")
-    ops = [drive**2, Z(drive.work_wires[0]), drive**2]
+    ops = [wrap(drive), Z(drive.work_wires[0]), wrap(drive)]
     tape = qml.tape.QuantumScript(ops, [qml.expval(drive.success() @ Z(0))])
     ours, gates = (qml.execute([tape], qml.device(f"{n}.qubit")) for n in ("qwcorr", "lightning"))
     assert ours == pytest.approx(gates, abs=1e-12)
@@ -257,10 +300,12 @@ def test_gradients_of_small_drives(interface, sites, sign):
     assert np.abs(gradient(interface, cost, x) - central_difference(cost, x, 1e-4)).max() < 1e-6
 
 
-@pytest.mark.parametrize("interface", ["autograd", "torch", "jax.jit"])
-def test_gradients_of_a_power(interface):
+@pytest.mark.parametrize(
+    "interface, lazy", [("autograd", True), ("autograd", False), ("torch", True), ("jax.jit", True)]
+)
+def test_gradients_of_a_power(interface, lazy):
     def cost(x):
-        return turned(2, lambda op: qml.ctrl(qml.pow(op, 2), 2), *x)
+        return turned(2, lambda op: qml.ctrl(qml.pow(op, 2, lazy), 2), *x)
 
     x = np.array([0.4, 0.8, -0.6])
     assert np.abs(gradient(interface, cost, x) - central_difference(cost, x, 1e-4)).max() < 1e-6

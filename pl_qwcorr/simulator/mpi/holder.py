@@ -46,6 +46,9 @@ class SplitHolder(Holder):
                 members.append(new)
         return qml.math.stack(members) if members else results
 
+    def agreed(self, factors: np.ndarray) -> np.ndarray:
+        return agreed(factors, float)
+
     def apply_series(
         self, H: Polynomials, series: Tensor, vectors: Tensor, values: Tensor | None
     ) -> Tensor:

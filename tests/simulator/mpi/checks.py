@@ -28,7 +28,7 @@ from pl_qwcorr._base.progress import Progress
 from pl_qwcorr.simulator import evolving
 from pl_qwcorr.simulator.kernel.threads import thread_count, usable_cores
 from pl_qwcorr.simulator.mpi import device as device_module
-from pl_qwcorr.simulator.mpi import ranks
+from pl_qwcorr.simulator.mpi import operations, ranks
 from pl_qwcorr.simulator.qubit import QwcorrQubit
 
 WORLD, N = MPI.COMM_WORLD, 7
@@ -161,6 +161,24 @@ def check_controls_powers_walks_and_drives():
         qml.CNOT([2, 0])
 
     close(state_of(circuit), state_of(circuit, WHOLE))
+
+
+def check_that_drives_stay_whole():
+    """The drive commutes with itself at all times, and two Gauss points integrate it exactly."""
+    turn = qml.X(0) @ qml.Y(4) + 0.5 * qml.Z(0)
+    drive, times = qml.dot([lambda p, t: p * t], [turn]), np.array([0.0, 0.2, 0.5])
+
+    def circuit():
+        prepare()
+        op = qw.evolve_driven(drive, [0.7], times, 1e-11, steps=2)
+        qml.adjoint(op**2)
+        qml.pow(qw.evolve_driven(drive, [0.7], 0.3, 1e-11, steps=2), 2, lazy=False)
+
+    with mock.patch.object(operations, "apply_block", wraps=operations.apply_block) as applied:
+        states = state_of(circuit)
+    assert applied.call_count == 1 + 2 * len(times)  # the first makes a state for each time
+    matrix, start = dense(turn, range(N)), state_of(prepare, WHOLE)
+    close(states, np.array([expm(0.7j * (t**2 - 0.3**2) * matrix) @ start for t in times]), 4e-11)
 
 
 def check_measurements():
@@ -296,6 +314,23 @@ def check_gradients_of_special_evolutions():
     close(*(qml.jacobian(qml.QNode(circuit, device))(x) for device in (SPLIT, WHOLE)))
 
 
+def check_gradients_of_drives_to_several_times(interface="autograd"):
+    drive = qml.dot([1.0, lambda p, t: p * t], [qml.Z(0) @ qml.Y(4), qml.X(0)])
+
+    @qml.qnode(SPLIT)
+    def circuit(x):
+        prepare()
+        qml.RY(x[0], 0)
+        qml.ctrl(qw.evolve_driven(drive, [x[1]], [0, 0.2, x[2]], 1e-10, steps=1) ** -2, 1)
+        return qml.expval(qml.Y(0) @ qml.X(1) + qml.Z(4))
+
+    def cost(x):
+        return qml.math.sum(circuit(x) ** 2)
+
+    x = np.array([0.5, 0.7, 0.4])
+    close(gradient(interface, cost, x), central_difference(cost, x, 1e-4), 1e-6)
+
+
 def check_other_ways_to_differentiate():
     def circuit(angle, time):
         qml.RY(angle, 0)
@@ -317,6 +352,7 @@ def under_torch():
     import torch
 
     gradients_under("torch")
+    check_gradients_of_drives_to_several_times("torch")
     assert cost_on(SPLIT)(torch.tensor(POINT)).item() == pytest.approx(
         cost_on(WHOLE)(POINT), abs=1e-10
     )
