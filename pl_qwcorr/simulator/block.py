@@ -81,7 +81,17 @@ def batch_slice(op: Any, part: slice) -> Any:
         return qml.ops.functions.bind_new_parameters(op, data)
 
 
-def _check_successes(settings: BlockSettings, successes: np.ndarray) -> None:
+def _least_success_in_a_branch(op: SuccessBlock) -> float:
+    """Each evolution of a drive may fail as often as it might if it stood alone."""
+    evolution = op.settings.evolution
+    if evolution.is_one_series:
+        return 1 - FAILURE_THRESHOLD
+    rows = evolution.layout.read(op.data).variables.coefficients
+    assert rows is not None
+    return (1 - FAILURE_THRESHOLD) ** (op.settings.power * len(rows))
+
+
+def _check_successes(settings: BlockSettings, least: float, successes: np.ndarray) -> None:
     success = float(successes.min())
     function = settings.evolution.function
     hint = f". {GIVE_SPECTRUM}" if function is not None and function.spectrum is None else ""
@@ -90,7 +100,7 @@ def _check_successes(settings: BlockSettings, successes: np.ndarray) -> None:
             "with these weights the evolution never succeeds, so nothing can be conditioned on "
             f"success; measure plan.success() instead{hint}"
         )
-    if not settings.asked and settings.branched and success < 1 - FAILURE_THRESHOLD:
+    if not settings.asked and settings.branched and success < least:
         raise DeviceError(
             f"an evolution fails with probability {1 - success:.3g}, and conditioning on its "
             "success needs all outcomes of the mid-circuit measurements at once; give the QNode "
@@ -143,7 +153,7 @@ def apply_block(op: SuccessBlock, state: Tensor, holder: Holder) -> tuple[Tensor
     after = holder.squared_norms_of_results(results)
     before, after = to_interface(before, [after]) + _tiny(after), after + _tiny(after)
     successes = after / before
-    check_when_known(partial(_check_successes, settings), successes)
+    check_when_known(partial(_check_successes, settings, _least_success_in_a_branch(op)), successes)
     if settings.asked:
         return results, after
     return holder.conditioned(results, successes), before + 0 * after

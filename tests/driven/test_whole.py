@@ -195,6 +195,22 @@ def test_a_drive_keeps_its_gates_if_other_gates_use_its_work_wires(wrap):
     assert ours == pytest.approx(gates, abs=1e-12)
 
 
+def test_a_rough_drive_after_a_measurement_is_accepted_as_its_rows_are():
+    H = ramp * X(0) + Z(0)
+    drive = qw.evolve_driven(H, [0.7], 2.0, 0.1, steps=10, method="qsp")
+
+    @qml.qnode(qml.device("qwcorr.qubit"), mcm_method="tree-traversal")
+    def circuit():
+        qml.Hadamard(1)
+        qml.measure(1)
+        qml.pow(drive, 2, lazy=False)
+        return qml.probs(0)
+
+    unitary = np.stack([integrated(H, [0.7], [0, 2.0], e)[1] for e in np.eye(2)], axis=1)
+    with pytest.warns(UserWarning, match="An evolution fails"):
+        assert np.abs(circuit() - np.abs(unitary @ unitary[:, 0]) ** 2).max() < 0.1
+
+
 def test_the_power_zero_does_nothing():
     start = random_states(4)
     op = qml.pow(qw.evolve_driven(chain(2), [0.8, -0.6], 0.4), 0)
