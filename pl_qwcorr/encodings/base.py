@@ -13,7 +13,6 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import WiresLike
 from scipy import sparse
-from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
 from pl_qwcorr._base.arguments import integer, real_number
 from pl_qwcorr._base.arrays import Tensor
@@ -24,6 +23,7 @@ from pl_qwcorr.encodings.commuting.part import CommutingPart
 from pl_qwcorr.encodings.user_gates import exact_gates
 from pl_qwcorr.gates.basic import Register, Wire
 from pl_qwcorr.gates.recorded import description, recorded_gates
+from pl_qwcorr.hamiltonian.extremes import DENSE_ROWS, extreme_vector
 from pl_qwcorr.hamiltonian.operators import HermitianOperator, SparseOperator, Terms
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, Word
 from pl_qwcorr.hamiltonian.validation import require_matrix_size
@@ -332,14 +332,9 @@ class Encoding(Value, ABC):
             matrix = sparse.csr_array(self.matrix())
         except NotImplementedError:
             return 0.0
-        if matrix.shape[0] <= 256 or matrix.nnz == 0:
+        if matrix.shape[0] <= DENSE_ROWS or matrix.nnz == 0:
             return float(np.linalg.norm(matrix.toarray(), 2)) if matrix.nnz else 0.0
-        vector = np.random.default_rng(0).normal(size=matrix.shape[0])
-        try:
-            vector = eigsh(matrix, 1, v0=vector, tol=1e-4, maxiter=50)[1][:, 0]
-        except ArpackNoConvergence:
-            vector = matrix @ vector
-        return float(np.linalg.norm(matrix @ vector) / np.linalg.norm(vector))
+        return float(np.linalg.norm(matrix @ extreme_vector(matrix, "LM")))
 
     def _identity(self) -> Sequence[Any]:
         registers = self.registers()

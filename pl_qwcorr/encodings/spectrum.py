@@ -2,12 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
 from pl_qwcorr.encodings.base import NORM_WIRES, Encoding
-
-#: Up to so many rows, all eigenvalues are computed.
-_DENSE = 256
+from pl_qwcorr.hamiltonian.extremes import DENSE_ROWS, extreme_vector
 
 
 def _matrix(encoding: Encoding, most_rows: int) -> sparse.csr_array | None:
@@ -23,7 +20,7 @@ def _matrix(encoding: Encoding, most_rows: int) -> sparse.csr_array | None:
 
 def eigenvalues(encoding: Encoding) -> np.ndarray:
     """Those of H - shift if it is small, and otherwise none."""
-    matrix = _matrix(encoding, _DENSE)
+    matrix = _matrix(encoding, DENSE_ROWS)
     return np.zeros(0) if matrix is None else np.linalg.eigvalsh(matrix.toarray())
 
 
@@ -36,14 +33,8 @@ def energies_reached(encoding: Encoding) -> np.ndarray:
             return np.zeros(0)
         # Each word is 1 in some states and -1 in others, where all the other words average to 0.
         return np.abs(total.values).max(initial=0.0) * np.array([-1, 1])
-    start = np.random.default_rng(0).normal(size=matrix.shape[0])
-    found = [*matrix.diagonal().real]
-    for end in ("SA", "LA") if matrix.nnz else ():
-        try:
-            vector = eigsh(matrix, 1, which=end, v0=start, tol=1e-4, maxiter=50)[1][:, 0]
-        except ArpackNoConvergence:
-            continue
-        found.append(np.vdot(vector, matrix @ vector).real)
+    vectors = [extreme_vector(matrix, "SA"), extreme_vector(matrix, "LA")] if matrix.nnz else []
+    found = [*matrix.diagonal().real, *(np.vdot(v, matrix @ v).real for v in vectors)]
     return np.array([min(found), max(found)])
 
 
