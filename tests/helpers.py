@@ -1,6 +1,7 @@
 """Independent references and ways to read a circuit's block, shared by the tests."""
 
 from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
 import pennylane as qml
@@ -37,6 +38,12 @@ def dense(H, wires):
         return np.asarray(qml.matrix(H, wire_order=wires))
     matrix = H.toarray() if hasattr(H, "toarray") else np.asarray(H)
     return np.pad(matrix, (0, 2 ** len(wires) - len(matrix)))
+
+
+@cache
+def sparse(op, wires):
+    """The sparse matrix of an operator on a tuple of wires. It is shared, so do not change it."""
+    return op.sparse_matrix(wires)
 
 
 def exact(H, plan):

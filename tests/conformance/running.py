@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from unittest import mock
 
 import numpy as np
@@ -10,6 +11,7 @@ import pennylane as qml
 import pytest
 from conformance.operations import OPERATIONS, hamiltonian
 from conformance.table import CASES
+from helpers import sparse
 from pennylane.exceptions import DeviceError
 
 import pl_qwcorr as qw
@@ -95,7 +97,11 @@ class Trial:
 
     def built(self, time):
         with qml.QueuingManager.stop_recording():
-            op = self.operation.build(self.n, time, self.epsilon)
+            if qml.math.requires_grad(time):
+                op = self.operation.build(self.n, time, self.epsilon)
+            else:
+                times = tuple(time) if np.ndim(time) else time
+                op = constant_operation(self.operation, self.n, times, self.epsilon)
             wrapped = {
                 "bare": lambda: op,
                 "adjoint": lambda: qml.adjoint(op),
@@ -196,9 +202,15 @@ class Trial:
         return [first] * (not self.gates) + [self.start(), *after]
 
 
+@cache
+def constant_operation(operation, n, time, epsilon):
+    """Some take seconds to plan, so the cases share them. A tuple stands for an array of times."""
+    return operation.build(n, np.array(time) if isinstance(time, tuple) else time, epsilon)
+
+
 def applied(ops, wires, state):
     for op in ops:
-        state = op.sparse_matrix(wires) @ state
+        state = sparse(op, tuple(wires)) @ state
     return state
 
 

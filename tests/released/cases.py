@@ -8,7 +8,7 @@ The file must keep opening, so it is never made again with later code. It came f
 
 import gzip
 import pickle
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +82,8 @@ PLANS = {name: partial(qw.plan, PAULI, 0.625, **options) for name, options in OP
     "oracle": lambda: qw.plan(oracles(), 0.375, **TINY),
     "ring": lambda: qw.plan(qw.RingHopping(2, hopping=-0.5), 0.5, **TINY),
 }
+# Tuning takes seconds, and the results are immutable, so the tests share them.
+SCHEDULES = {name: cache(make) for name, make in SCHEDULES.items()}
 CASES = {f"schedule, {name}": make for name, make in SCHEDULES.items()}
 CASES |= {f"plan, {name}": make for name, make in PLANS.items()}
 

@@ -1,12 +1,11 @@
 """Pauli sums by the compiled loops, and entanglement from the reduced state."""
 
 import tracemalloc
-from functools import cache
 
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import central_difference, gradient
+from helpers import central_difference, gradient, sparse
 from scipy.sparse.linalg import expm_multiply
 
 import pl_qwcorr as qw
@@ -58,9 +57,8 @@ def circuit(p, spread=False, after=False, parts=3):
     return [*map(qml.expval, OBSERVABLES), qml.var(SHORT)]
 
 
-@cache
 def matrix(op):
-    return op.sparse_matrix(WIRES)
+    return sparse(op, tuple(WIRES))
 
 
 def reference(p, spread=False, after=False, parts=3):
@@ -68,7 +66,7 @@ def reference(p, spread=False, after=False, parts=3):
     state = qml.QNode(lambda: (start(p[0], spread), qml.state())[1], device)()
     H = sum(p[1 + k] * matrix(PARTS[k]) for k in range(parts))
     states = np.array([expm_multiply(-1j * p[4] * time * H, state) for time in TIMES]).T
-    states = qml.Hadamard("q1").sparse_matrix(WIRES) @ states if after else states
+    states = matrix(qml.Hadamard("q1")) @ states if after else states
     applied = [matrix(obs) @ states for obs in (*OBSERVABLES, SHORT)]
     means = [np.sum(states.conj() * each, axis=0).real for each in applied]
     return np.array([*means[:-1], np.sum(np.abs(applied[-1]) ** 2, axis=0) - means[-1] ** 2])
