@@ -51,7 +51,8 @@ def _is_jax_tracer(value: Tensor) -> bool:
 # - is_trainable: also a qml.numpy array with requires_grad outside qml.grad. It is a constant now,
 #   but a transform such as parameter-shift may ask for its derivative later.
 #
-# driven.functions.is_live is is_differentiated for any object, and is false under torch.no_grad().
+# driven.functions.carries_derivative is like is_differentiated, but it accepts any object, and it
+# is false under torch.no_grad().
 
 
 def is_traced(value: Tensor) -> bool:

@@ -160,7 +160,7 @@ class TemplateType(type(Operator)):  # type: ignore[misc]
 to_name.register(TemplateType, _register_rules)
 
 
-def return_typename(cls: type) -> None:
+def release_typename(cls: type) -> None:
     """Rename ``cls`` to "qwcorr.<class>" among pytrees, and give "qml.<class>" back to its owner.
 
     Every new operator class takes the latter name, by which ``qml.data`` loads operators.
@@ -177,4 +177,4 @@ def return_typename(cls: type) -> None:
 def register(cls: type) -> None:
     """Arrange for the rules of ``cls`` to be registered when the graph first asks for its name."""
     to_name.register(cls, lambda op: _register_rules(type(op)))
-    return_typename(cls)
+    release_typename(cls)

@@ -19,7 +19,7 @@ from pl_qwcorr._base.arrays import (
 from pl_qwcorr._base.wires import operator_wires
 from pl_qwcorr._pennylane.leftovers import unqueue
 from pl_qwcorr._pennylane.queues import open_queues
-from pl_qwcorr.driven.functions import Function, is_live
+from pl_qwcorr.driven.functions import Function, carries_derivative
 from pl_qwcorr.hamiltonian.pauli_algebra import Word
 from pl_qwcorr.hamiltonian.pauli_sum import NotPauliError, PauliSum, read_pauli_sum
 
@@ -113,7 +113,7 @@ def read_drive(H: Any, params: Any, wires: WiresLike | None) -> Drive:
     table = stacked("H", list(map(real_vector, entries)))
     if any(is_complex(entry) for row in entries for entry in row):
         table = table + 1j * stacked("H", [real_vector([-1j * x for x in row]) for row in entries])
-    live = np.array([list(map(is_live, row)) for row in entries])
+    live = np.array([list(map(carries_derivative, row)) for row in entries])
     return Drive(system, words, _functions(H, params), table, live)
 
 

@@ -23,7 +23,7 @@ from pl_qwcorr._base.wires import spare_wires
 from pl_qwcorr.api import checked_request
 from pl_qwcorr.driven.drive import Drive, read_drive
 from pl_qwcorr.driven.exponents import exponents, largest_exponents
-from pl_qwcorr.driven.functions import is_live
+from pl_qwcorr.driven.functions import carries_derivative
 from pl_qwcorr.driven.held_values import with_values_changed
 from pl_qwcorr.driven.jumps import MAX_STEPS, Span
 from pl_qwcorr.driven.operation import DrivenEvolution, DrivenSettings, shared_settings
@@ -60,7 +60,7 @@ def _checked_breakpoints(breakpoints: Any) -> list[Tensor]:
         raise TypeError("breakpoints must be a sequence of times")
     times = [breakpoints[number] for number in range(len(breakpoints))]
     for time in times:
-        if not is_live(time) or value_or_none(time) is not None or time.ndim:
+        if not carries_derivative(time) or value_or_none(time) is not None or time.ndim:
             real_value("each of breakpoints", time)
     return times
 
@@ -153,7 +153,7 @@ def _planned(
     budget -= min(phase_rounding, budget / 2)
     growth = _error_growth(count, encoding.alpha, budget, options)
     # The error of a derivative is about that of the value over tau, which may be tiny here.
-    slack = 4 * LEAST_TAU / (growth * encoding.alpha) if is_live(matrix) else 1.0
+    slack = 4 * LEAST_TAU / (growth * encoding.alpha) if carries_derivative(matrix) else 1.0
     shared = _shared_plan(encoding, budget / growth, options, slack)
     counter = (count - 1).bit_length() if growth == count else 0
     settings = DrivenSettings(
@@ -288,7 +288,7 @@ def evolve_driven(
             drive, span, steps, [*breakpoints, *plain[1:-1]], STEPPING_SHARE * epsilon
         )
         best = planned(next(choices))
-        if not (is_live(best.data[0]) or options.explicit or options.tuned):
+        if not (carries_derivative(best.data[0]) or options.explicit or options.tuned):
             with suppress(ValueError):  # float64 may certify less for longer steps
                 for other in map(planned, choices):
                     if other.work_wires <= best.work_wires and other.queries < best.queries:

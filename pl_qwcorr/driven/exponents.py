@@ -18,7 +18,7 @@ from pl_qwcorr._base.arrays import (
     value_or_none,
 )
 from pl_qwcorr.driven.drive import Drive, product
-from pl_qwcorr.driven.functions import UNSUITED, FrozenFunction, is_live
+from pl_qwcorr.driven.functions import UNSUITED, FrozenFunction, carries_derivative
 from pl_qwcorr.driven.jumps import Span, refusing_hidden_jumps
 from pl_qwcorr.driven.magnus import NODES, POINTS, TO_EXPONENTS
 from pl_qwcorr.driven.stepping import Steps, time_precision
@@ -52,7 +52,7 @@ def _hermitian(samples: Tensor, table: Tensor) -> Tensor:
 
 def _values(held: FrozenFunction, times: Tensor, cuts: np.ndarray) -> Tensor:
     """The function at ``times``, with its derivatives in those and in what it holds."""
-    if not is_live(times):
+    if not carries_derivative(times):
         return held.function(times) if held.values else held.plain.sampled(times).values
     try:
         return held.function(times)
@@ -101,13 +101,13 @@ def _with_live_edges(
     span, places = Span(*edges[[0, -1]]), [0]
     entries: list[Tensor] = []
     live, on_the_way = {0: times[0], len(edges) - 1: times[-1]}, defaultdict(list)
-    for time in filter(is_live, breakpoints):
+    for time in filter(carries_derivative, breakpoints):
         live.setdefault(int(np.argmin(np.abs(edges - value_or_none(time)))), time)
     for time in times[1:-1]:
         on_the_way[int(np.argmin(np.abs(edges - value_of(time))))].append(time)
     for number, edge in enumerate(edges):
         own = live.get(number)
-        moving = list(filter(is_live, [own, *on_the_way[number]]))
+        moving = list(filter(carries_derivative, [own, *on_the_way[number]]))
         if not moving:
             places += [len(entries)] * len(on_the_way[number])
             entries.append(edge)
@@ -115,13 +115,15 @@ def _with_live_edges(
         room = np.diff(edges[max(number - 1, 0) : number + 2]).min() / 4
         inset = min(1024 * max(time_precision(time, span) for time in moving), room)
         side = edge - inset if number else edge + inset
-        middle = as_float64(own) if is_live(own) else edge
+        middle = as_float64(own) if carries_derivative(own) else edge
         entries += [side] if number else [middle, side]
         for time in on_the_way[number]:
             places.append(len(entries))
-            entries += [as_float64(time) if is_live(time) else edge, side]
+            entries += [as_float64(time) if carries_derivative(time) else edge, side]
         if number:
-            entries += [middle] + [edge + inset] * (is_live(own) and number < len(edges) - 1)
+            entries += [middle] + [edge + inset] * (
+                carries_derivative(own) and number < len(edges) - 1
+            )
     return entries, [*places, len(entries) - 1]
 
 
@@ -159,7 +161,7 @@ def exponents(
     if hidden:
         runs = [_hidden_nodes(stacked("time", entries), hidden, span)]
     else:  # only the steps at a live edge pass the functions times with a derivative
-        groups = groupby(pairwise(entries), lambda step: any(map(is_live, step)))
+        groups = groupby(pairwise(entries), lambda step: any(map(carries_derivative, step)))
         lists = [list(group) for _, group in groups]
         runs = [_nodes(stacked("time", [run[0][0], *(step[1] for step in run)])) for run in lists]
     parts = [_exponents(drive, steps, *run, bounds) for run in runs]

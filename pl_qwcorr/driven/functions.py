@@ -38,7 +38,7 @@ CHUNK = 2048
 UNSUITED = (TypeError, IndexError, RuntimeError)
 
 
-def is_live(value: Any) -> bool:
+def carries_derivative(value: Any) -> bool:
     """Whether ``value`` is an array whose derivative may be asked for, or that JAX traces."""
     if not is_array(value) or not is_differentiated(value):
         return False
@@ -229,7 +229,7 @@ class FrozenFunction:
 
     def _constant(self, value: Tensor) -> Tensor:
         if id(value) not in self.values:
-            if not is_live(value):
+            if not carries_derivative(value):
                 return value
             numbers = value_or_none(value)
             if numbers is None:

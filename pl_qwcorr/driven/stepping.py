@@ -9,7 +9,7 @@ import numpy as np
 
 from pl_qwcorr._base.arrays import Tensor, value_or_none
 from pl_qwcorr.driven.drive import Drive
-from pl_qwcorr.driven.functions import FrozenFunction, Function, is_live
+from pl_qwcorr.driven.functions import FrozenFunction, Function, carries_derivative
 from pl_qwcorr.driven.jumps import MOVING_JUMP, Scan, Span, distances, moving
 from pl_qwcorr.driven.mesh import Estimator, chosen_edges
 from pl_qwcorr.driven.slopes import slope_scan
@@ -56,7 +56,7 @@ def _undeclared_places(
     frozen_functions: list[FrozenFunction], scans: list[Scan], breakpoints: list[Tensor], span: Span
 ) -> list[np.ndarray]:
     """Each function's places, without the jumps that move. Those must be live breakpoints."""
-    live = list(filter(is_live, breakpoints))
+    live = list(filter(carries_derivative, breakpoints))
     reach = 16 * max([span.resolution, *(time_precision(time, span) for time in live)])
     declared = np.array([value_or_none(time) for time in live], float)
     moves = [moving(held, scan) for held, scan in zip(frozen_functions, scans, strict=True)]

@@ -15,7 +15,7 @@ from pl_qwcorr._base.arrays import Tensor, frozen, is_differentiated, to_interfa
 from pl_qwcorr.encodings.base import Linear, PauliWordsEncoding, Registers, Variables
 from pl_qwcorr.gates.basic import Register
 from pl_qwcorr.gates.counts import select_counts, unary_select_counts
-from pl_qwcorr.gates.equal_weights import no_worse, prepare_constant
+from pl_qwcorr.gates.equal_weights import costs_no_more, prepare_constant
 from pl_qwcorr.gates.multiplexer import prepare_positive
 from pl_qwcorr.gates.select import Term, select, unary_select
 from pl_qwcorr.hamiltonian.pauli_algebra import (
@@ -56,7 +56,11 @@ def _ordered(terms: dict[Word, float], unary: bool) -> list[Word]:
         return prepare_constant(weights, wires[:bits], wires[bits:], wires, counting=True)
 
     with qml.QueuingManager.stop_recording():
-        return by_size if by_size != words and no_worse(prepare(by_size), prepare(words)) else words
+        return (
+            by_size
+            if by_size != words and costs_no_more(prepare(by_size), prepare(words))
+            else words
+        )
 
 
 class PauliEncoding(PauliWordsEncoding):

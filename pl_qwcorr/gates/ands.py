@@ -9,7 +9,7 @@ from functools import lru_cache
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_qwcorr._pennylane.graph import return_typename
+from pl_qwcorr._pennylane.graph import release_typename
 from pl_qwcorr.gates.basic import Pattern, Register, Wire, flip, negate, ones
 from pl_qwcorr.gates.sequences import inverse
 
@@ -42,7 +42,7 @@ class TemporaryAND(qml.TemporaryAND):
         return self.decomposition()[0] if self.has_adjoint else super().adjoint()
 
 
-return_typename(TemporaryAND)
+release_typename(TemporaryAND)
 
 
 def compute_and(target: Wire, pattern: Pattern) -> list[Operator]:
@@ -58,7 +58,9 @@ def undo_and(target: Wire, pattern: Pattern) -> list[Operator]:
     return inverse(compute_and(target, pattern))
 
 
-def narrowed(pattern: Pattern, clean: Register, size: int = 1) -> tuple[list[Operator], Pattern]:
+def reduce_pattern(
+    pattern: Pattern, clean: Register, size: int = 1
+) -> tuple[list[Operator], Pattern]:
     """ANDs after which a pattern of ``size`` wires holds where ``pattern`` did, and that pattern.
 
     Each AND takes one of the ``clean`` wires, in order; with too few, the pattern stays longer.
@@ -72,12 +74,17 @@ def narrowed(pattern: Pattern, clean: Register, size: int = 1) -> tuple[list[Ope
     return gates, dict(items)
 
 
-def marked(pattern: Pattern, clean: Register, size: int) -> tuple[list[Operator], Pattern]:
-    """As :func:`narrowed`, in fewer gates: wires that must be 0 stay flipped until it is undone."""
+def reduce_pattern_with_flips(
+    pattern: Pattern, clean: Register, size: int
+) -> tuple[list[Operator], Pattern]:
+    """Like :func:`reduce_pattern`, but with fewer X gates.
+
+    The wires that must be 0 are flipped once, and stay flipped until the gates are undone.
+    """
     if len(pattern) <= size or not clean:
         return [], pattern
     nots = [qml.X([wire]) for wire, value in pattern.items() if not value]
-    gates, rest = narrowed(ones(list(pattern)), clean, size)
+    gates, rest = reduce_pattern(ones(list(pattern)), clean, size)
     return [*nots, *gates], rest
 
 
@@ -86,7 +93,7 @@ def negate_by_ands(pattern: Pattern, clean: Register, spare: Register) -> list[O
 
     With fewer ``clean`` wires than ANDs, the rest is a multi-controlled gate.
     """
-    gates, rest = marked(pattern, clean, 3)
+    gates, rest = reduce_pattern_with_flips(pattern, clean, 3)
     return [*gates, *negate(rest, spare), *inverse(gates)]
 
 
@@ -94,5 +101,5 @@ def flip_by_ands(
     target: Wire, pattern: Pattern, clean: Register, spare: Register
 ) -> list[Operator]:
     """X on ``target`` where ``pattern`` holds: for n wires, n - 2 ANDs and a Toffoli gate."""
-    gates, rest = marked(pattern, clean, 2)
+    gates, rest = reduce_pattern_with_flips(pattern, clean, 2)
     return [*gates, *flip(target, rest, spare), *inverse(gates)]

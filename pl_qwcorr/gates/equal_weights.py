@@ -20,7 +20,7 @@ from pl_qwcorr.gates.t_cost import t_and_rotations, t_count
 _TYPICAL_ERROR = 1e-9
 
 
-def no_worse(gates: Circuit, other: Circuit) -> bool:
+def costs_no_more(gates: Circuit, other: Circuit) -> bool:
     """Whether ``gates`` are no more than ``other``, in all, in CNOT gates and in T gates."""
 
     def costs(ops: Circuit) -> tuple[int, int, int]:
@@ -71,7 +71,7 @@ def prepare_constant(
             nodes = np.flatnonzero(angles != usual)
             patterns = (index_pattern(node, len(angles), select) for node in nodes.tolist())
             short = exception_counts(angles[nodes], usual, patterns, wire, clean, spare)
-            if no_worse(short, table):
+            if costs_no_more(short, table):
                 ops += (
                     short if counting else _by_exception(angles, usual, select, wire, clean, spare)
                 )

@@ -20,7 +20,7 @@ def _squares(x: Tensor) -> Tensor:
     return qml.math.real(x) ** 2 + qml.math.imag(x) ** 2 if is_complex(x) else x**2
 
 
-def smooth_sizes(x: Tensor, norm: float) -> tuple[Tensor, Tensor]:
+def smooth_magnitudes(x: Tensor, norm: float) -> tuple[Tensor, Tensor]:
     """sqrt(|x|^2 + eta^2), which is smooth at 0 and sums to less than ``norm``, and eta."""
     # eta takes three quarters of the room left below the norm, measured by a smooth 1-norm.
     squares, least = _squares(x), norm * (1 - LIMIT) / (2 * len(x))
@@ -45,7 +45,7 @@ def slot_weights(
     # A power that two slots reach is shared between them, so that no slot is unused.
     shares = (multiplicities / np.bincount(powers))[powers]
     x = weights[powers] * to_interface(shares, [weights])
-    h, eta = smooth_sizes(x, norm)
+    h, eta = smooth_magnitudes(x, norm)
     used = h.sum() / norm
     stays, leaves = x * used, (_squares(x) * (1 - used**2) + eta**2) ** 0.5  # amplitudes, times h
     if not is_complex(x):

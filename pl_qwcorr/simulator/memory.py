@@ -40,14 +40,16 @@ class TooLargeError(DeviceError, ValueError):
 
 
 def state_vectors(
-    tape: QuantumScript, held: int, is_live: Callable[[Tensor], bool]
+    tape: QuantumScript, held: int, carries_derivative: Callable[[Tensor], bool]
 ) -> tuple[int, int]:
     """The least and the most, with ``held`` members of a batch and a derivative in what is live."""
     # The backward pass needs nothing from before the first live parameter.
-    recorded = list(dropwhile(lambda op: not any(map(is_live, op.data)), tape.operations))
+    recorded = list(
+        dropwhile(lambda op: not any(map(carries_derivative, op.data)), tape.operations)
+    )
     blocks = list(found_in(recorded, SuccessBlock))
     counts = _GRADIENT if recorded else _VALUE
-    if any(is_live(_coefficients(op)) for op in blocks):
+    if any(carries_derivative(_coefficients(op)) for op in blocks):
         counts = _GRADIENT_IN_H
     further = max(len(blocks) - 1, 0)
     least, most = (

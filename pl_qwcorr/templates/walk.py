@@ -12,7 +12,7 @@ from pennylane.wires import WiresLike
 
 from pl_qwcorr.encodings.base import Encoding, Registers
 from pl_qwcorr.encodings.choose import HamiltonianLike
-from pl_qwcorr.gates.ands import marked, negate_by_ands
+from pl_qwcorr.gates.ands import negate_by_ands, reduce_pattern_with_flips
 from pl_qwcorr.gates.basic import Pattern, Register, ones, phase, zeros
 from pl_qwcorr.gates.few_cnots import negate_with_few_cnots
 from pl_qwcorr.gates.sequences import Circuit
@@ -63,7 +63,9 @@ class Steps:
 
     def mark(self) -> tuple[list[Operator], Pattern]:
         # The last AND costs T gates, but spares each use of the pattern 5 CNOTs.
-        return marked(zeros(self.ancillas), self.registers.scratch, 1 if self.few_cnots else 2)
+        return reduce_pattern_with_flips(
+            zeros(self.ancillas), self.registers.scratch, 1 if self.few_cnots else 2
+        )
 
     def involution(self, controls: Register) -> list[Operator]:
         return _involution(self.encoding.structure, self.registers, tuple(controls))

@@ -8,7 +8,7 @@ import pytest
 from helpers import graph
 
 from pl_qwcorr.gates.ands import compute_and, flip_by_ands, negate_by_ands, undo_and
-from pl_qwcorr.gates.equal_weights import no_worse, prepare_constant
+from pl_qwcorr.gates.equal_weights import costs_no_more, prepare_constant
 from pl_qwcorr.gates.multiplexer import prepare_table
 from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.gates.t_cost import t_and_rotations
@@ -68,7 +68,9 @@ def test_prepare_gives_the_amplitudes_and_is_no_longer_than_a_table(weights, cle
     expected = np.zeros((2**bits, 2 ** (bits + 1)))
     expected[: len(weights), 0] = np.sqrt(weights / weights.sum())
     assert np.abs(state(gates, wires) - expected.ravel()).max() < 1e-14
-    assert no_worse(gates, prepare_table(np.arange(len(weights)), weights, (), wires[:bits], wires))
+    assert costs_no_more(
+        gates, prepare_table(np.arange(len(weights)), weights, (), wires[:bits], wires)
+    )
 
 
 def test_equal_weights_take_at_most_two_rotations_a_wire():

@@ -22,7 +22,7 @@ from pl_qwcorr.gates.basic import Register, ones
 from pl_qwcorr.gates.multiplexer import multiplexed
 from pl_qwcorr.gates.recorded import controlled
 from pl_qwcorr.gates.sequences import inverse
-from pl_qwcorr.gates.weighting import smooth_sizes
+from pl_qwcorr.gates.weighting import smooth_magnitudes
 from pl_qwcorr.schedules.methods.base import Queries
 
 #: The highest power of a short sum. One up to the power M has M + 1 flags.
@@ -67,7 +67,7 @@ def short_sum(
     totals = weights * to_interface(
         np.array([[1.0, 2.0], [-1.0, 2.0, 2.0]][len(flags) - 2]), [weights]
     )
-    sizes, _ = smooth_sizes(totals, norm)
+    sizes, _ = smooth_magnitudes(totals, norm)
     second = (sizes / sizes.sum()) ** 0.5
     first = totals / (norm * second)
     unused = (1 - (first**2).sum()) ** 0.5
