@@ -46,7 +46,7 @@ from pl_qwcorr.schedules.scheduler import (
 
 
 def checked_request(H: Any, time: Any, epsilon: Any) -> None:
-    """Catch the calls that are meant for PennyLane's own templates."""
+    """Reject or warn of arguments in the order that PennyLane's own templates take them."""
     refuse_operator_array(H)
     if isinstance(H, Real) or (is_array(H) and H.ndim == 0):
         raise TypeError(
@@ -254,8 +254,9 @@ def evolve(
     ``Evolution(plan(H, time, epsilon, ...))``.
 
     Args:
-        H: as for :func:`plan`. The coefficients of a Pauli sum are differentiable on every device,
-            and those of a matrix on qwcorr.qubit.
+        H: a Hermitian PennyLane operator, a NumPy or SciPy matrix, or an :class:`Encoding`. The
+            coefficients of a Pauli sum are differentiable on every device, and those of a matrix
+            on qwcorr.qubit.
         time: a number, or a 1-D array of times in any order, over which the circuit broadcasts.
         epsilon: the error to certify, in the spectral norm and at each time.
         wires: the system wires. They place a matrix, and they order or extend an operator's own.
@@ -318,7 +319,10 @@ def evolve(
     follows_H = price != "t" and has_marked_coefficients(H)
 
     def evolution(encoding: Encoding, time: Tensor) -> Evolution:
-        """The choice of ``minimize`` depends on what is traced, since a pad has a price too."""
+        """Build the operation, running the search of ``minimize`` on the circuit as it will be.
+
+        A trainable time may add an ancilla, which changes the cost of each encoding.
+        """
 
         def built(tried: Encoding, few_cnots: bool, work: WiresLike | None = None) -> Evolution:
             request = time, max_time, epsilon, options

@@ -46,10 +46,10 @@ ZETA_PRIME = float(brentq(lambda y: y**5 * (2**0.5 - 2 * y) ** 2 - 16 * 2**0.5, 
 
 
 def s(coefficients: Any) -> float:
-    """The 1-norm ``s(F) = sum_n |F_n|`` of a sum of powers.
+    """The 1-norm ``s(F) = sum_n |F_n|`` of a linear combination of powers of the walk step.
 
     Args:
-        coefficients: those of all powers, negative ones included, as from :func:`laurent`.
+        coefficients: the weights of all powers, negative ones included, as from :func:`laurent`.
 
     Returns:
         The sum of their absolute values.
@@ -79,7 +79,7 @@ def laurent(weights: Any) -> np.ndarray:
 
 
 def bessel_tail(z: float, cutoff: int) -> float:
-    """The weight that a segment cuts off, ``s(Delta) = sum_{|m| > M} |J_m(z)|``.
+    """The 1-norm of the weights that a segment drops, ``s(Delta) = sum_{|m| > M} |J_m(z)|``.
 
     Args:
         z: the argument of the Bessel functions J_m, which is -tau / r for r segments.
@@ -158,14 +158,16 @@ def lemma2(z: float, cutoff: int, segments: int) -> float:
 
 
 def lemma4(z: float, cutoff: int, segments: int, correction_cutoff: int) -> float:
-    """Lemma 4's bound on the weight that the correction cuts off.
+    """Lemma 4's bound on the 1-norm of the weights that the correction's cutoff drops.
 
     With zeta for :data:`ZETA`, it reads::
 
         sum_{|m| > N} |a_m| <~ 2^{r+1} (|z| zeta / M)^{N+1}
 
     Args:
-        z, cutoff, segments: see :func:`lemma2`.
+        z: -tau / r, the argument of a segment's Bessel weights.
+        cutoff: M, the highest power in a segment.
+        segments: r, the number of segments.
         correction_cutoff: N, the highest power in the correction.
 
     Returns:
@@ -189,7 +191,9 @@ def lemma5(z: float, cutoff: int, segments: int, m: int) -> float:
         |a_m| <~ 2^r (|z| zeta / M)^|m|
 
     Args:
-        z, cutoff, segments: see :func:`lemma2`.
+        z: -tau / r, the argument of a segment's Bessel weights.
+        cutoff: M, the highest power in a segment.
+        segments: r, the number of segments.
         m: the power, of either sign.
 
     Returns:
@@ -215,7 +219,9 @@ def lemma6(z: float, cutoff: int, segments: int, outer_segments: int) -> float:
         sum_m |a'_m| <~ (1 - 2 sum_{|m| > N} |a_m|)^-r'
 
     Args:
-        z, cutoff, segments: see :func:`lemma2`.
+        z: -tau / r, the argument of a segment's Bessel weights.
+        cutoff: M, the highest power in a segment.
+        segments: r, the number of segments.
         outer_segments: r', how often the r segments and their correction are repeated.
 
     Returns:
@@ -237,21 +243,25 @@ def lemma6(z: float, cutoff: int, segments: int, outer_segments: int) -> float:
 
 
 def lemma7(z: float, cutoff: int, segments: int, outer_segments: int, outer_cutoff: int) -> float:
-    """Lemma 7's bound on the weight that the second correction cuts off.
+    """Lemma 7's bound on the 1-norm of the weights that the second correction's cutoff drops.
 
     With zeta for :data:`ZETA` and zeta' for :data:`ZETA_PRIME`, it reads::
 
         sum_{|m| > N'} |a'_m| <~ 2^r' (|z| zeta zeta' 2^{1/M} / M)^{N'+1}
 
     Args:
-        z, cutoff, segments, outer_segments: see :func:`lemma6`.
+        z: -tau / r, the argument of a segment's Bessel weights.
+        cutoff: M, the highest power in a segment.
+        segments: r, the number of segments.
+        outer_segments: r', how often the r segments and their correction are repeated.
         outer_cutoff: N', the highest power in the second correction.
 
     Returns:
         The right-hand side.
 
     Raises:
-        ValueError: as for :func:`lemma6`, or if the ratio in brackets is above 1.
+        ValueError: unless M >= 2, a segment has s <= 2, 2r times :func:`bessel_tail` is at most
+            log(2), and the ratio in brackets is at most 1.
 
     Example:
         >>> round(qw.lemmas.lemma7(-0.5, 3, 2, 2, 20), 7)
@@ -264,7 +274,7 @@ def lemma7(z: float, cutoff: int, segments: int, outer_segments: int, outer_cuto
 
 
 def _floored_log(value: Any) -> Any:
-    """The logarithm, held at 1 below e so that iterated ones stay positive."""
+    """The logarithm, but at least 1, so that a logarithm of a logarithm stays positive."""
     value = np.asarray(stacked("tau or epsilon", value), float)
     if not (np.isfinite(value) & (value > 0)).all():
         raise ValueError("tau and epsilon must be positive and finite")
@@ -278,7 +288,7 @@ def _log_over_log_log(value: Any) -> Any:
 def uncorrected_scaling(tau: Any, epsilon: Any) -> Any:
     """The queries with no correction, tau log(tau/epsilon) / log log(tau/epsilon).
 
-    Like the other scalings it has no constant factor, and holds each logarithm at 1 or above.
+    Like the other scalings it has no constant factor, and any logarithm below 1 counts as 1.
 
     Args:
         tau: alpha times the time, as a number or an array.
@@ -304,7 +314,8 @@ def theorem1_scaling(tau: Any, epsilon: Any) -> Any:
     """The queries with one round of correction, tau log(tau) / log log(tau) + log(1/epsilon).
 
     Args:
-        tau, epsilon: see :func:`uncorrected_scaling`.
+        tau: alpha times the time, as a number or an array.
+        epsilon: the error, as a number or an array.
 
     Returns:
         The scaling, in the shape to which the arguments broadcast.
@@ -323,7 +334,8 @@ def theorem2_scaling(tau: Any, epsilon: Any) -> Any:
     """The queries with two rounds, tau log log(tau) / log log log(tau) + log(1/epsilon).
 
     Args:
-        tau, epsilon: see :func:`uncorrected_scaling`.
+        tau: alpha times the time, as a number or an array.
+        epsilon: the error, as a number or an array.
 
     Returns:
         The scaling, in the shape to which the arguments broadcast.
@@ -342,7 +354,8 @@ def lower_bound_scaling(tau: Any, epsilon: Any) -> Any:
     """The lower bound on queries, tau + log(1/epsilon) / log log(1/epsilon).
 
     Args:
-        tau, epsilon: see :func:`uncorrected_scaling`.
+        tau: alpha times the time, as a number or an array.
+        epsilon: the error, as a number or an array.
 
     Returns:
         The scaling, in the shape to which the arguments broadcast.
