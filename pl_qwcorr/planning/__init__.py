@@ -1,1 +1,1 @@
-"""Step 4, plan: a schedule with an encoding, a time and wires, and the shares of epsilon."""
+"""Step 4, plan: divide epsilon among the errors, and join a schedule with H, a time and wires."""

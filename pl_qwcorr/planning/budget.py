@@ -38,7 +38,7 @@ def placed_plan(
     work_wires: Any,
     few_cnots: bool = False,
 ) -> Plan:
-    """The schedule for this H and time, on its wires."""
+    """Make the plan that runs the schedule ``found`` for this H and time, on the given wires."""
     system = encoding.wires if wires is None else exact_wires(wires, len(encoding.wires))
     needed = FlagLayout(found.shape, found.weights, few_cnots).work_wire_count(encoding)
     prefix = "herald." if found.shape.heralded else "qw."
@@ -54,7 +54,10 @@ def placed_plan(
 
 
 def fitted_schedule(stored: Schedule, encoding: Encoding, time: float) -> Schedule:
-    """A ready schedule, certified for the exact tau of this H and time."""
+    """Check that a user's schedule is for this H and time, and give it their exact tau.
+
+    The two values of tau may differ by rounding, and the certified error must be for the real one.
+    """
     tau = checked_tau(encoding.alpha * time)
     require_tau("schedule", stored.tau, stored.window, encoding, time)
     return replace(stored, tau=tau)
@@ -63,7 +66,11 @@ def fitted_schedule(stored: Schedule, encoding: Encoding, time: float) -> Schedu
 def schedule_budget(
     encoding: Encoding, time: float, epsilon: Any, options: Options
 ) -> tuple[float, float]:
-    """tau, and what is left of epsilon after the rounding of H and of its identity term's phase."""
+    """Return tau and the part of epsilon that the schedule may use.
+
+    The rest of epsilon is spent on the encoding's rounding of H, and on the rounding of the phase
+    that H's identity term gives.
+    """
     tau, epsilon = checked_tau(encoding.alpha * time), checked_epsilon(epsilon)
     lost = phase_rounding(encoding.shift * time)
     if math.isinf(lost) or (lost and not options.explicit):

@@ -1,4 +1,8 @@
-"""The candidates of ``minimize``: ways to split off a commuting part, and to encode the rest."""
+"""The encodings among which ``minimize`` chooses, with estimates of their costs.
+
+H is first split into a commuting part, which plain rotations evolve, and a rest, which the walk
+evolves. There can be several such splits, and each rest has several encodings.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -30,19 +34,22 @@ Price: TypeAlias = Literal["t", "cnot"]
 #: processing. It is used only to estimate costs.
 _SERIES_FACTOR = 10
 
-#: Roughly the rotations in one query, of which only the logarithm matters.
+#: Roughly the number of rotations in one query. The T cost of a rotation grows with the logarithm
+#: of the total number, so a rough value is enough.
 _ROTATIONS_PER_QUERY = 10
 
-#: Estimates are in T gates, of which an AND has four. It takes about eight CNOTs in SELECT, so on
-#: that scale a CNOT costs a half. A rotation comes with one or two CNOTs, and a letter with one.
+#: Encodings estimate their cost in T gates, where an AND costs 4. To estimate CNOTs in the same
+#: unit, note that an AND in SELECT takes about eight CNOTs, so one CNOT costs 0.5. A rotation comes
+#: with one or two CNOTs, and each single-qubit factor of a Pauli word with one.
 _CNOT_COST, _ROTATION_COST_BY_CNOTS = 0.5, 0.75
 
-#: For CNOTs, a sum of up to this many words has its main encodings counted and not estimated.
+#: If H has at most this many Pauli words, minimize="cnot" counts the gates of its main encodings
+#: exactly, and does not rely on estimates.
 _SHORT_SUM = 256
 
 
 def _queries(tau: float, epsilon: float, method: Method) -> float:
-    """An estimate, to weigh queries against the rotations of a commuting part."""
+    """Estimate the number of queries, to weigh them against the rotations of a commuting part."""
     if not tau:
         return 0.0
     digits = math.log(max(1 / epsilon, math.e))
@@ -51,12 +58,16 @@ def _queries(tau: float, epsilon: float, method: Method) -> float:
 
 
 def _rate(budget: float, time: float, terms: dict) -> float:
-    """The error allowed for each unit of time. A short time must still have a good derivative."""
+    """By how much H may be changed, if that is to add at most ``budget`` to the error.
+
+    A very short time would allow a large change, which would spoil the derivative in the time. So
+    the time counts as at least 1 / alpha.
+    """
     return budget / max(abs(time), 1 / (math.fsum(map(abs, terms.values())) or 1))
 
 
 class _Rest(NamedTuple):
-    """What a split leaves to the walk, by how much that may be rounded, and its encodings."""
+    """The rest of H after one split: its Pauli sum, its allowed rounding, and its encodings."""
 
     split: Split
     total: PauliSum
@@ -65,7 +76,7 @@ class _Rest(NamedTuple):
 
 
 class _Priced(NamedTuple):
-    """An encoding of a rest that has an estimate, and is made only if it is wanted."""
+    """An encoding of a rest, with its estimated cost. It is built only when ``make`` is called."""
 
     estimate: float
     work_wires: int
@@ -75,7 +86,7 @@ class _Priced(NamedTuple):
 
 
 class Choices:
-    """The encodings of a Pauli sum that add at most ``budget`` to the error, with estimates."""
+    """The encodings of a Pauli sum that add at most ``budget`` to the error, ranked by cost."""
 
     def __init__(self, given: Encoding, time: float, epsilon: float, budget: float, method: Method):
         self._time, self._epsilon, self._method = time, epsilon, method
@@ -93,7 +104,8 @@ class Choices:
             self._rests.append(_Rest(split, total, rounding, found))
 
     def _queries(self, alpha: float) -> float:
-        # A time of 0 may be trained, or be one of a batch.
+        # A time of 0 still needs queries if it is trainable or one of a batch, so it counts as
+        # short.
         tau = alpha * abs(self._time) or 1e-3 * bool(alpha)
         return _queries(tau, self._epsilon, self._method)
 
@@ -116,12 +128,16 @@ class Choices:
                 yield _Priced(estimate, wires, alpha, make, rest)
 
     def _whole(self, split: Split, inner: Encoding) -> Encoding:
+        """The encoding of all of H, from that of the rest and the commuting part of ``split``."""
         if not split.commuting and not inner.rounding:
             return inner
         return SplitEncoding(inner, CommutingPart(split.commuting, len(inner.wires)), split.defect)
 
     def usual(self) -> Encoding:
-        """A good choice for T gates when wires do not matter. Stored weights rely on its alpha."""
+        """The encoding with the lowest T estimate among those that ignore a limit on the wires.
+
+        Users' stored weights were made for its alpha, so this choice must not change.
+        """
         priced = []
         for split, _, _, found in self._rests:
             inner = cheapest_encoding(found, self._time, self._rotation)
@@ -134,11 +150,11 @@ class Choices:
         return PauliEncoding(self._rests[0].total)
 
     def plain(self) -> tuple[Encoding, Encoding]:
-        """Those of a call without ``minimize``: with ``unary``, then without."""
+        """The two encodings that a call without ``minimize`` gets: with ``unary``, and without."""
         return self._rests[0].found[0], self._default
 
     def for_few_cnots(self) -> Iterator[Encoding]:
-        """Those of a short sum, whose CNOTs the estimates are too rough to rank."""
+        """The encodings to count exactly if H has few terms, where the estimates are too rough."""
         for split, total, _, found in self._rests:
             if len(split.rest) <= _SHORT_SUM:
                 for inner in *found, PauliEncoding(total), *multiplexed_encodings(total):
@@ -151,9 +167,11 @@ class Choices:
         alpha_fits: Callable[[float], bool] = lambda alpha: True,
         fixed_shape: bool = False,
     ) -> Iterator[tuple[float, Encoding]]:
-        """The cheapest on so many wires, then the cheapest on fewer than it takes, and so on.
+        """Yield pairs of an estimate and an encoding, with rising cost and falling wires.
 
-        Each comes after its estimate. In a ``fixed_shape`` a smaller alpha saves no queries.
+        The first is the cheapest that fits ``work_wires``, and each further one is the cheapest on
+        fewer wires than the last. If the segments and cutoffs are fixed (``fixed_shape``), a
+        smaller alpha saves no queries.
         """
         key = price, fixed_shape
         if key not in self._rankings:

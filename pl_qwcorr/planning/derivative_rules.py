@@ -1,9 +1,11 @@
 """How a derivative in the time or in H's coefficients enters an evolution.
 
-A plan is made from plain numbers, and fixes tau = alpha * time. So whatever changes tau must reach
-the circuit through its data. Each rule here is one way for that, and :func:`choose_rule` picks it.
-The direction of H needs no rule, since it is in the angles of T. Near 0 those angles lose it, and
-:func:`near_zero_formula` takes the coefficients over.
+A plan is made from plain numbers, and fixes tau = alpha * time. So a trainable value that changes
+tau must reach the circuit through the operation's parameters. Each rule here is one way to do that,
+and :func:`choose_rule` picks one.
+
+A change in H / alpha needs no rule, since the angles of PREPARE (T) follow it. The exception is a
+coefficient near 0, where those angles lose the derivative. :func:`near_zero_formula` handles it.
 """
 
 from abc import ABC, abstractmethod
@@ -32,7 +34,7 @@ _LEAST_SHARE = 1e-6
 
 
 class Rule(ABC):
-    """One way to carry a change of tau. By default it changes nothing about the plan."""
+    """One way to give the circuit a derivative in tau. By default it leaves the plan as it is."""
 
     def planned(self, encoding: Encoding, time: float, epsilon: float) -> tuple[Encoding, float]:
         """The encoding and the time to plan for."""
@@ -46,17 +48,18 @@ class Rule(ABC):
 
     @abstractmethod
     def carry(self, plan: Plan, data: Data, time: Tensor, growth: Tensor) -> Data:
-        """``data`` with the derivative of tau = plan.alpha * growth * time.
+        """Return ``data``, changed to have the derivative of tau = plan.alpha * growth * time.
 
-        ``growth`` is 1, with the derivative of alpha in the coefficients.
+        ``growth`` is the ratio of the trainable alpha to the plan's constant one. Its value is 1,
+        but it has a derivative in the coefficients.
         """
 
 
 class TimeOffset(Rule):
-    """A further evolution for a time whose value is 0, which has the derivative of tau / alpha.
+    """Append an evolution for a time that has the value 0 but the derivative of tau / alpha.
 
-    As gates it is one Trotter step, so it needs a Pauli sum, and is exact for first and second
-    derivatives. It takes no wire.
+    As gates this is one Trotter step. So it needs a Pauli sum, and it is exact only for first and
+    second derivatives. It takes no extra wire.
     """
 
     def carry(self, plan: Plan, data: Data, time: Tensor, growth: Tensor) -> Data:
@@ -67,10 +70,11 @@ class TimeOffset(Rule):
 
 
 class MovingWeights(Rule):
-    """The analytic weights, as functions of a trainable time. A time offset carries the growth.
+    """Compute the analytic weights as differentiable functions of a trainable time.
 
-    It serves any H and every order in the time, for the walk and Taylor with no tuning. It takes no
-    wire, except that a short time is planned with a smaller epsilon.
+    This works for any H and for derivatives of every order in the time, but only for the walk and
+    Taylor without tuning. A derivative of alpha is carried as in :class:`TimeOffset`. It takes no
+    extra wire, unless the smaller epsilon with which a short time is planned needs one.
     """
 
     def request(
@@ -91,10 +95,11 @@ class MovingWeights(Rule):
 
 
 class Pad(Rule):
-    """One more ancilla, whose angle scales H down; see ``encodings.padded``.
+    """Add an ancilla whose rotation angle scales H down; see ``encodings.padded``.
 
-    The circuit is planned for the longest time, and the pad shortens it. That serves any H, every
-    order, a batch of times and a time that ``jax.jit`` hides. It takes one wire and 1% of alpha.
+    The circuit is planned for the longest time, and scaling H down has the effect of a shorter one.
+    This works for any H, for derivatives of every order, for a batch of times, and for a time that
+    ``jax.jit`` hides. It takes one more wire, and raises alpha by 1%.
     """
 
     def __init__(self, user_bound: bool = True):
@@ -104,8 +109,9 @@ class Pad(Rule):
         encoding = with_pad(encoding)
         if self._user_bound or not encoding.alpha:
             return encoding, time
-        # A longer plan than needed gives a better derivative, while the rounding of its phase is
-        # a small part of epsilon.
+        # Planning for a longer time than needed makes the derivative more accurate. But the
+        # rounding of the identity term's phase grows with that time, and must stay a small part of
+        # epsilon.
         least = LEAST_TAU / max(encoding.alpha, 1e-300)
         if encoding.shift:
             least = min(least, max(64.0, 2.0**50 * epsilon) / abs(encoding.shift))
@@ -118,7 +124,7 @@ class Pad(Rule):
 
 
 def choose_rule(encoding: Encoding, time: Tensor, max_time: float | None, options: Options) -> Rule:
-    """The rule with the fewest wires that serves this time."""
+    """Choose the rule that can differentiate this time with the fewest wires."""
     walked = encoding.walk_encoding
     analytic = isinstance(options.method, PowerSeries) and not options.tuned
     if time.ndim or max_time is not None:
@@ -131,11 +137,12 @@ def choose_rule(encoding: Encoding, time: Tensor, max_time: float | None, option
 
 
 def near_zero_formula(plan: Plan, longest_time: float) -> ProductFormula | None:
-    """The formula S that carries the derivative in the coefficients c, if T cannot.
+    """The product formula S that carries the derivative in the coefficients c, if one is needed.
 
-    That is so if one of them is almost 0, or tau is. The walk steps then take constants c0, and
-    are followed by S(c) S(c0)^dagger. That is the identity, with the derivative of the evolution
-    to every order. It takes no wire, and gates in proportion to tau / epsilon^(1/6).
+    It is needed if a coefficient or tau is almost 0, because PREPARE then loses the derivative. The
+    walk steps take constant coefficients c0 instead, and are followed by S(c) S(c0)^dagger. That
+    product is the identity at c = c0, but has the derivatives of the evolution to every order. It
+    takes no extra wire, and its gates grow as tau / epsilon^(1/6).
     """
     walked, tau = plan.encoding.walk_encoding, plan.alpha * longest_time
     if not is_differentiated(walked.variables.coefficients):

@@ -1,7 +1,8 @@
 """Building an operation from ``qml.numpy`` values as it would be built under ``qml.grad``.
 
-PennyLane's gradient and metric transforms call a QNode twice: with the values as they are, and
-under autograd. They join the two circuits parameter by parameter, so both must have the same gates.
+PennyLane's gradient and metric transforms call a QNode twice: once with the values as they are, and
+once under autograd. They match the two circuits parameter by parameter, so both must have the same
+gates. A value is called *marked* here if it has ``requires_grad=True`` but is not being traced.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,8 @@ from pl_qwcorr.gates.template import Template
 
 Op = TypeVar("Op", bound=Template)
 
-#: Gives a traced value for a marked one, and any other value as it is.
+#: A function that turns a marked value into one that autograd traces, and leaves any other as it
+#: is.
 Trace = Callable[[Tensor], Tensor]
 
 
@@ -37,17 +39,18 @@ def has_marked_coefficients(H: Any) -> bool:
 
 
 def with_traced_coefficients(H: Any, trace: Trace) -> Any:
-    """A copy of such a Pauli sum."""
+    """A copy of the Pauli sum H in which ``trace`` has been applied to every coefficient."""
     if isinstance(H, PauliSentence):
         return PauliSentence({word: trace(value) for word, value in H.items()})
     return qml.ops.functions.bind_new_parameters(H, list(map(trace, H.data)))
 
 
 def as_if_differentiated(build: Callable[[Trace], Op]) -> Op | None:
-    """What ``build`` makes of traced values, with marked parameters in their place. Not queued.
+    """Call ``build`` with traced values, and turn the result's parameters back into marked ones.
 
-    It is None where that is refused, as for a derivative that would be lost or too few work wires.
-    The marked values are then still good as constants.
+    The operation is not queued. The result is None if ``build`` fails, for example because a
+    derivative would be lost or there are too few work wires. The caller can then use the marked
+    values as constants.
     """
     op = None
     with trace_stack.new_trace() as level, qml.QueuingManager.stop_recording():
@@ -57,7 +60,7 @@ def as_if_differentiated(build: Callable[[Trace], Op]) -> Op | None:
                 new_box(np.array(value), level, VJPNode.new_root()) if is_marked(value) else value
             )
 
-        with suppress(Exception):  # a fault that constants have too is raised for those
+        with suppress(Exception):  # any other fault recurs when the caller builds with constants
             op = build(trace)
         if op is None or any(interface(value) in ("jax", "torch") for value in op.data):
             return None

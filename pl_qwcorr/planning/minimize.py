@@ -1,4 +1,8 @@
-"""The search behind ``minimize``: estimates pick the finalists, and their real counts decide."""
+"""The search behind ``minimize``, for the encoding with the fewest T gates or CNOTs.
+
+Counting gates exactly is slow. So estimates select a few encodings, and their exact counts decide.
+docs/t-count.md describes the rules.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -30,7 +34,7 @@ def checked_minimize(minimize: Any) -> Minimize:
 
 
 def is_constant_pauli_sum(given: Encoding) -> bool:
-    """Whether another encoding may take the place of this one."""
+    """Whether H is a Pauli sum with constant coefficients, so that it may be encoded otherwise."""
     constant = not any(map(is_differentiated, given.variables))
     return constant and given.plain_pauli_terms() is not None
 
@@ -44,7 +48,7 @@ def _require_constant(given: Encoding) -> None:
 
 
 class _Trials:
-    """The plans of encodings and their counts at one price. Each is found only once."""
+    """The plan of each encoding that was tried, and its count of T gates or CNOTs, both cached."""
 
     def __init__(self, planned: Callable[[Encoding, bool], Plan], price: Price):
         self._planned, self.price = planned, price
@@ -52,7 +56,11 @@ class _Trials:
         self.count = cache(self._count)
 
     def plan(self, encoding: Encoding) -> Plan | None:
-        """None if its tau is out of reach, too long for the shape, or not that of a schedule."""
+        """The encoding's plan, or None if its alpha gives a tau that cannot be planned.
+
+        That tau may be out of reach for epsilon, too long for the given segments, or different from
+        that of a given schedule.
+        """
         if encoding not in self._plans:
             try:
                 self._plans[encoding] = self._planned(encoding, self.price == "cnot")
@@ -68,7 +76,7 @@ class _Trials:
         return self.plan(encoding) is not None and self.wires(encoding) <= limit
 
     def _count(self, encoding: Encoding) -> float:
-        """Infinite if a sum is too long to count."""
+        """The encoding's T gates or CNOTs, or infinity if an LCU is too long to count."""
         plan = self.plan(encoding)
         assert plan is not None
         try:
@@ -78,7 +86,7 @@ class _Trials:
         return resources.t if self.price == "t" else resources.two_qubit
 
     def rank(self, encoding: Encoding) -> tuple[float, float]:
-        """The count and then the wires. What cannot be counted keeps the order of its estimates."""
+        """A sort key: the count, then the wires. Encodings that cannot be counted all tie."""
         count = self.count(encoding)
         return count, self.wires(encoding) if count < math.inf else 0
 
@@ -92,7 +100,11 @@ def _cheapest(
     always: Iterable[Encoding],
     allowed: Callable[[Encoding], bool],
 ) -> Encoding | None:
-    """The lowest count among the first of ``ranked``, whose estimates rise, and ``always``."""
+    """The allowed encoding with the lowest exact count.
+
+    ``ranked`` comes in the order of rising estimates, and is read only until an estimate is far
+    above that of the best so far. Every encoding in ``always`` is counted.
+    """
     estimates: dict[Encoding, float] = {}
     for estimate, encoding in ranked:
         if estimates and estimate > _ESTIMATE_SLACK * estimates[min(estimates, key=trials.rank)]:
@@ -103,9 +115,10 @@ def _cheapest(
 
 
 def _baseline(choices: Choices, trials: _Trials, limit: float) -> Encoding | None:
-    """The first good encoding for T gates. Users rely on its wires, and weights on its alpha.
+    """The baseline: a good encoding for T gates that fits ``limit``, chosen by a fixed rule.
 
-    So this rule must not change, however the search improves on its result.
+    Users' programs rely on its number of wires, and their stored weights on its alpha. So this rule
+    must not change, even if the search improves on its result.
     """
     if trials.fits(usual := choices.usual(), limit):
         return usual
@@ -122,7 +135,10 @@ def _baseline(choices: Choices, trials: _Trials, limit: float) -> Encoding | Non
 def _fewest_t(
     choices: Choices, trials: _Trials, limit: float, fixed_shape: bool
 ) -> Encoding | None:
-    """The cheapest on the baseline's wires, and for a fixed shape with the baseline's alpha."""
+    """The encoding with the fewest T gates that needs no more wires than the baseline.
+
+    If the segments and cutoffs are fixed, it must also have the baseline's alpha.
+    """
     if (baseline := _baseline(choices, trials, limit)) is None:
         return None
     limit = trials.wires(baseline)
@@ -145,7 +161,11 @@ def _fewest_cnots(
     alpha_fits: Callable[[float], bool],
     fewest_t: Encoding | None,
 ) -> Encoding | None:
-    """A fixed shape enforces no epsilon, so there the default circuit's error is the bound."""
+    """The encoding with the fewest CNOTs that fits ``limit``.
+
+    If the segments and cutoffs are fixed, epsilon is not enforced, and a larger alpha would
+    silently raise the error. So the error of the default circuit is then the limit.
+    """
     _, default = choices.plain()
     reference = trials.plan(default) if fixed_shape else None
     most_error = math.inf if reference is None else _SAME_ERROR * reference.error
@@ -175,18 +195,19 @@ def minimized(
     planned: Callable[[Encoding, bool], Plan],
     schedule: Schedule | None = None,
 ) -> Encoding:
-    """The cheapest encoding of H that fits, or ``given`` if H is no constant Pauli sum.
+    """The cheapest encoding of H that fits, or ``given`` if H is not a constant Pauli sum.
 
     ``planned`` makes the plan for an encoding, with or without the gates for few CNOTs, on as many
-    work wires as it needs. Only that tells whether it fits, since the schedule and a pad take wires
-    too.
+    work wires as it needs. Only that plan shows whether an encoding fits, since the LCUs and a
+    trainable time take work wires too.
     """
     tau, epsilon = checked_tau(given.alpha * time), checked_epsilon(epsilon)
     if price == "t":
         _require_constant(given)
     if not is_constant_pauli_sum(given):
         return given
-    # Half of what float64 leaves of epsilon goes to rounding H: both halves cost its logarithm.
+    # After the allowance for float64, half of epsilon goes to rounding H, and half to the schedule.
+    # An even split is near the best, since both costs grow as log(1 / error).
     floor = smallest_epsilon(tau, options) + phase_rounding(given.shift * time)
     spare = max(0.0, min(epsilon, 0.1) - 1.1 * floor)
     choices = Choices(given, time, epsilon, spare / 2, options.method)

@@ -32,9 +32,10 @@ def phase_rounding(angle: float) -> float:
 
 
 def rounding_error(encoding: Encoding, time: float, empty: bool) -> float:
-    """What a plan's error has beyond its schedule's.
+    """The part of a plan's error that comes from H and the time, and not from its schedule.
 
-    An ``empty`` schedule has no error, but the plan may still have a phase and a commuting part.
+    An ``empty`` schedule has no error, but the plan may still have gates that round: a global phase
+    and a commuting part.
     """
     has_gates = time and (encoding.shift or encoding.commuting_part is not None)
     fixed = FIXED_ROUNDING if empty and has_gates else 0.0
@@ -42,7 +43,7 @@ def rounding_error(encoding: Encoding, time: float, empty: bool) -> float:
 
 
 def require_window(encoding: Encoding, window: float) -> None:
-    """Refuse a window that H visibly exceeds."""
+    """Raise an error if a lower bound on ||H|| / alpha shows that H exceeds ``window``."""
     if window >= 1 or not encoding.alpha:
         return
     if len(encoding.wires) > NORM_WIRES and encoding.changes_norm:
@@ -60,7 +61,7 @@ def require_window(encoding: Encoding, window: float) -> None:
 
 
 def require_tau(kind: str, tau: float, window: float, encoding: Encoding, time: float) -> None:
-    """Refuse an H and a time for which weights were not made."""
+    """Raise an error unless H and the time match the tau and the window of some given weights."""
     if not math.isclose(encoding.alpha * time, tau, rel_tol=1e-12):
         way_out = f"; use time={tau / encoding.alpha!r}" if encoding.alpha else ""
         raise ValueError(
@@ -71,10 +72,10 @@ def require_tau(kind: str, tau: float, window: float, encoding: Encoding, time: 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plan(Schedule):
-    """How e^{-iHt} is run for one H and t. Immutable; made by :func:`plan`.
+    """The circuit chosen for one H and one time. It is immutable, and :func:`plan` makes it.
 
-    A plan is a :class:`Schedule`, for tau = alpha * time, and has all of its members besides those
-    here. :class:`Evolution` applies it.
+    A plan is a :class:`Schedule` for tau = alpha * time, so it has all of that class's members as
+    well as those listed here. :class:`Evolution` applies it.
 
     Attributes:
         encoding: the :class:`Encoding` by which H enters the circuit.
@@ -122,26 +123,28 @@ class Plan(Schedule):
 
     @cached_property
     def error(self) -> float:
-        """An upper bound on ||scale * B - e^{-iHt}||, in the spectral norm.
+        """The certified error: an upper bound on ||scale * B - e^{-iHt}||, in the spectral norm.
 
-        B is the success block, the matrix that the circuit applies to the system when the work
-        wires are 0 before and after. The global phase counts.
+        B is the matrix that the circuit applies to the system when the work wires are 0 before and
+        after. The global phase counts. :attr:`~Schedule.scale` is 1 unless ``amplify="none"``.
         """
         return self.schedule.error + rounding_error(self.encoding, self.time, self.shape.empty)
 
     @property
     def encoding_error(self) -> float:
-        """What the encoding's rounding of H, as by an oracle, can add to ``error``; mostly 0.
+        """A bound on the further error from rounding H's entries, as an oracle does. Usually 0.
 
-        The rounding of ``minimize="t"`` is in ``error`` already, and not here.
+        It is not part of ``error``. The rounding of ``minimize`` is different: that is included in
+        ``error``, and not here.
         """
         return abs(self.time) * (self.encoding.rounding - self.encoding.certified_rounding)
 
     @property
     def oracle_calls(self) -> dict[str, int]:
-        """How often the circuit calls each oracle of an :class:`OracleEncoding`; else empty.
+        """How often the circuit calls each oracle of an :class:`OracleEncoding`.
 
-        The keys are ``"O_F"`` and ``"O_H"``, and adjoints count as calls.
+        The keys are ``"O_F"`` and ``"O_H"``, and adjoints count as calls. For any other encoding
+        the dictionary is empty.
         """
         return self.resources().oracle_calls if self.encoding.calls_oracles else {}
 
@@ -154,7 +157,9 @@ class Plan(Schedule):
         return success_projector(self.work_wires)
 
     def block(self, weights: Weights | None = None) -> Tensor:
-        """The matrix scale * B that the circuit applies to the system, global phase included.
+        """The matrix that the circuit applies to the system on success, times ``scale``.
+
+        It approximates e^{-iHt}, global phase included.
 
         Args:
             weights: in the form of ``plan.weights``; the plan's own by default.
@@ -185,8 +190,8 @@ class Plan(Schedule):
             The :class:`Resources`, whose ``t`` is the T count.
 
         Raises:
-            ValueError: if ``synthesis_error`` is not between 0 and 1, or one walk step or one sum
-                is too large to build.
+            ValueError: if ``synthesis_error`` is not between 0 and 1, or one walk step or one
+                linear combination of them is too large to build.
         """
         return count(template_of(self), synthesis_error, self.epsilon)
 

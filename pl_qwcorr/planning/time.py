@@ -17,7 +17,7 @@ from pl_qwcorr._base.arrays import (
 
 
 def checked_time(time: Any) -> Tensor:
-    """A real number or a vector of them, in double precision and keeping its derivative."""
+    """Check that ``time`` is a real number or vector. Convert it to float64, with its gradient."""
     time = stacked("time", time)
     if not is_array(time) or (time.ndim == 0 and not _is_float(time)):
         return np.float64(real_value("time", time))
@@ -46,7 +46,7 @@ def _is_float(time: Tensor) -> bool:
 
 
 def longest_time(time: Tensor, max_time: Any) -> float:
-    """The largest size that ``time`` has, or may take."""
+    """``max_time`` if it is given, and otherwise the largest absolute value in ``time``."""
     if max_time is not None:
         max_time = real_number("max_time", max_time)
         if max_time <= 0:
@@ -62,6 +62,8 @@ def longest_time(time: Tensor, max_time: Any) -> float:
 
 
 def within_longest(time: Tensor, longest: float) -> Tensor:
+    """Return ``time``, after checking it against ``longest``. Under jit the check is deferred."""
+
     def check(values: np.ndarray) -> None:
         if not (np.abs(values) <= longest * (1 + 1e-12)).all():
             raise ValueError(

@@ -1,4 +1,4 @@
-"""Every method's cost for one problem."""
+"""``compare``: a table of what every method costs for one H, time and error."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from pl_qwcorr.reports.table import Table
 from pl_qwcorr.reports.trotter import trotter_rows
 from pl_qwcorr.schedules.options import checked_options, suggests_options
 
+#: The name of each row, and the options of ``plan`` that give it.
 _METHODS: dict[str, dict[str, Any]] = {
     "walk, rounds=0": {"rounds": 0},
     "walk, rounds=1": {},

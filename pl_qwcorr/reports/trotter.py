@@ -11,10 +11,11 @@ from pl_qwcorr.gates.product_formula import stage_lengths
 from pl_qwcorr.gates.t_cost import exact_t, t_count
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms, Word, anticommutation_table
 
-#: The error is computed from dense matrices while terms times 4^qubits is below this.
+#: The error is computed from dense matrices if the number of terms times 4^qubits is at most this.
+#: For a larger H it is only bounded.
 _MAX_DENSE_SIZE = 1e6
 
-#: The commutator bound is summed while it has fewer summands than this.
+#: The commutator bound is given up if it has more summands than this, since it would take too long.
 _MAX_SUMMANDS = 1e9
 
 

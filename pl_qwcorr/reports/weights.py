@@ -1,4 +1,4 @@
-"""Trained weights beside the analytic ones."""
+"""``compare_weights``: tables and plots of trained weights beside the analytic ones."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ from pl_qwcorr.training.trainable import Trainable, as_trainable
 
 
 class _Side(NamedTuple):
+    """One side of the comparison, analytic or trained, with its error and subnormalisation."""
+
     weights: Sequence[np.ndarray]
     error: float
     scale: float
@@ -55,7 +57,7 @@ class WeightComparison:
 
     Args:
         trained: the plan, schedule or :class:`Walk` whose weights are compared.
-        time: see :func:`compare_weights`.
+        time: for a Walk, the time that it evolves for; by default its own, or else the best fit.
 
     Attributes:
         table: a :class:`Table` with a row for each weight, and the keys ``vector``, ``m``,
