@@ -1,4 +1,4 @@
-"""The user's cost: its values and gradient under any interface, and the best weights so far."""
+"""A wrapper of the user's cost function, which also records the best weights so far."""
 
 import sys
 import warnings
@@ -13,7 +13,7 @@ from pl_qwcorr._base.arrays import Tensor, value_of
 from pl_qwcorr._base.progress import Progress
 from pl_qwcorr.training.space import WeightSpace
 
-#: How often the first weights are measured, to learn whether the cost is noisy.
+#: The cost is evaluated this many times at the starting weights, to learn whether it is noisy.
 _REPEATS = 4
 
 
@@ -22,7 +22,7 @@ class OutOfSteps(Exception):
 
 
 def _interfaces() -> list[str]:
-    """Those that a cost can be written in: it has imported what it uses."""
+    """The autodiff libraries that the cost might use. It cannot use one that is not imported."""
     return ["autograd", *(name for name in ("torch", "jax") if name in sys.modules)]
 
 
@@ -38,7 +38,7 @@ def _as_array(result: Any) -> np.ndarray:
 
 
 class Cost:
-    """Called with one vector of all weights, it gives real residuals, or a 0-d array.
+    """The cost as a function of one vector of weights. It returns real residuals or a 0-d array.
 
     Attributes:
         scalar: whether the cost is one number.
@@ -64,15 +64,24 @@ class Cost:
             raise ValueError("cost is NaN or infinite at the weights that training starts from")
         spread = float(np.sqrt(np.var(self.first, axis=0, ddof=1).mean()))
         self.noise = spread if spread > 100 * self.precision * max(1, np.abs(first).max()) else 0.0
-        self.best, self.lowest = space.start, float(np.mean([self.size(r) for r in self.first]))
+        self.best, self.lowest = (
+            space.start,
+            float(np.mean([self.objective(r) for r in self.first])),
+        )
         self.history = [self.lowest]
-        # The limits leave room for this much, so differences need no projection.
+        # Weights stay a little below the limits on their 1-norms. A finite difference of up to this
+        # length cannot cross a limit, so it needs no projection.
         self._room = 4e-4 / len(space.start) ** 0.5
         self._small_step = min(self.precision ** (1 / 3) / 6, self._room)
         self.noise = self.noise or self._stair_height()
 
     def _stair_height(self) -> float:
-        """0 for a smooth cost. Shots with a fixed seed, or all alike, give stairs instead."""
+        """The smallest jump of a cost that is piecewise constant, or 0 for a smooth cost.
+
+        Shots with a fixed seed, or shots that all give the same outcome, repeat exactly, and so
+        look free of noise. But the cost is then a staircase, and the height of a stair is its
+        noise.
+        """
         space = self._space
         start = space.limits.nearest(space.start)
         level = self(start)
@@ -95,7 +104,10 @@ class Cost:
         return tuple(qml.math.asarray(part, like=interface) for part in copies)
 
     def _first_result(self) -> np.ndarray:
-        """Also settles what the cost is given: NumPy arrays, unless it needs other tensors."""
+        """Evaluate the cost at the starting weights, and find out which array type it needs.
+
+        NumPy arrays are tried first, and then PyTorch and JAX tensors.
+        """
         errors = []
         for self._interface in _interfaces():
             try:
@@ -119,15 +131,15 @@ class Cost:
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         return self._real(_as_array(self._function(self._tensors(vector, self._interface))))
 
-    def size(self, result: np.ndarray) -> float:
-        """The number to be minimised; infinite for NaN."""
-        size = float(result if self.scalar else result @ result)
-        return size if np.isfinite(size) else np.inf
+    def objective(self, result: np.ndarray) -> float:
+        """The number to minimise: a scalar cost, or the sum of squared residuals; inf for NaN."""
+        objective = float(result if self.scalar else result @ result)
+        return objective if np.isfinite(objective) else np.inf
 
-    def offer(self, vector: np.ndarray, size: float) -> None:
-        """Keep these weights if their exact cost is the lowest yet."""
-        if size < self.lowest:
-            self.best, self.lowest = vector, size
+    def offer(self, vector: np.ndarray, objective: float) -> None:
+        """Keep these weights if their noiseless ``objective`` is the lowest so far."""
+        if objective < self.lowest:
+            self.best, self.lowest = vector, objective
 
     def end_step(self) -> None:
         self.history.append(self.lowest)
@@ -155,7 +167,9 @@ class Cost:
     def differences(self, vector: np.ndarray) -> np.ndarray:
         """The gradient of a scalar cost, by central differences along the principal directions.
 
-        Along the axes, the error of the steep directions would swamp the shallow ones.
+        Those are the singular vectors of the response's Jacobian. The cost is far steeper along
+        some than along others. Differences along single weights would mix them, and the error of
+        the steep ones would swamp the slope of the shallow ones.
         """
         directions, slopes = self._space.principal(vector)
         steps = np.minimum(self._small_step / np.clip(slopes, 0.1, None), self._room)
@@ -163,7 +177,7 @@ class Cost:
         return np.nan_to_num(np.array(rises) / (2 * steps), posinf=0.0, neginf=0.0) @ directions
 
     def gradient_function(self, autodiff: bool) -> Callable[[np.ndarray], np.ndarray]:
-        """Automatic differentiation if it agrees with differences at the start, or else those."""
+        """Choose autodiff if it matches finite differences at the start, and otherwise those."""
         start = self._space.limits.nearest(self._space.start)
         expected = self.differences(start)
 

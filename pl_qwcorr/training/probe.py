@@ -20,6 +20,7 @@ from pl_qwcorr.evolutions.walk import Walk
 from pl_qwcorr.gates.basic import Register, negate, ones, pattern_of, rotation
 from pl_qwcorr.planning.plan import Plan
 
+#: The probe has one residual for each eigenvalue, so their number doubles with each wire.
 _MAX_WIRES = 8
 
 
@@ -112,8 +113,9 @@ class Probe(Encoding):
     def residuals(self, circuit: Plan | Walk, time: float | None = None) -> list[ExpectationMP]:
         """Measurements, for a QNode to return, that are all 0 if the evolution was exact.
 
-        The amplitudes of x and -x interfere, which shows F(x)^2 without a controlled evolution.
-        Unlike a state given success, they also see a loss of success.
+        They let the amplitudes of the eigenvalues x and -x interfere, which reveals F(x)^2 without
+        a controlled evolution. Unlike a state that is conditioned on success, they also change if
+        success becomes less likely.
 
         Args:
             circuit: the ``Plan`` or ``Walk`` that was applied after :meth:`prepare_state`.
@@ -142,12 +144,18 @@ class Probe(Encoding):
 def _residuals(
     probe: Probe, time: float, scale: float, system: tuple, work: tuple
 ) -> list[Operator]:
-    """They do not depend on the weights, and building them takes longer than running a circuit."""
+    """The observables of :meth:`Probe.residuals`.
+
+    They are cached, since they do not depend on the weights and take longer to build than the
+    circuit takes to run.
+    """
     sign, *rest = system
     positive, negative = np.split(probe.target(time), 2)
     observables = []
     with qml.QueuingManager.stop_recording():
-        # PennyLane's time grows with the factors, and lightning.qubit makes a matrix of each.
+        # The success projector is split into factors of four wires. More factors would slow
+        # PennyLane down, and larger ones would slow lightning.qubit, which builds a matrix for
+        # each.
         groups = (work[start : start + 4] for start in range(0, len(work), 4))
         success = [qml.Projector([0] * len(group), group) for group in groups]
         offset = qml.s_prod(-1 / len(positive), qml.Identity([sign]))

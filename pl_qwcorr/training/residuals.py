@@ -17,11 +17,12 @@ _FIRST_DISTANCE = 1e-4
 #: A step that promises to lower the cost by a smaller share than this is not worth taking.
 _MIN_DECREASE = 2e-3
 
-#: The model's minimum is found to this share of its value, which is well below a worthwhile step.
+#: The relative accuracy to which the model is minimised. It is well below the gain of the smallest
+#: step that is worth taking.
 _TOLERANCE = _MIN_DECREASE / 20
 
-#: Two descents whose weights all agree this closely are in the same valley.
-_SAME_VALLEY = 1e-3
+#: Two descents have reached the same local minimum if all their weights agree this closely.
+_SAME_MINIMUM = 1e-3
 
 
 class _Search:
@@ -31,13 +32,13 @@ class _Search:
         self.space, self.cost, self.samples = space, cost, Samples(space, cost)
         self.samples.add(space.start, cost.first[0])
         self.sample_around(space.start, _FIRST_DISTANCE)
-        self.gain = self.samples.gain()  # how fast the residuals change with the features
+        self.sensitivity = self.samples.sensitivity()
 
     def measure(self, vector: np.ndarray) -> float:
         result = self.cost(vector)
         self.samples.add(vector, result)
-        self.cost.offer(vector, size := self.cost.size(result))
-        return size
+        self.cost.offer(vector, objective := self.cost.objective(result))
+        return objective
 
     def sample_around(self, vector: np.ndarray, distance: float) -> None:
         for moved in self.space.around(vector, distance):
@@ -45,12 +46,12 @@ class _Search:
 
     def model(self, caution: float) -> Quadratic:
         """The fitted cost, plus a penalty for its uncertainty that grows with ``caution``."""
-        return self.samples.residual_model(self.cost.best, self.gain, caution)
+        return self.samples.residual_model(self.cost.best, self.sensitivity, caution)
 
     def descend(self) -> None:
-        """Step from the best weights until fresh samples around them promise nothing more."""
+        """Take steps from the best weights, until a model with fresh samples predicts no gain."""
         cost, caution, failures, last_sampled_cost = self.cost, 0.1, 0, np.inf
-        while cost.lowest > (100 * cost.precision * self.gain) ** 2:
+        while cost.lowest > (100 * cost.precision * self.sensitivity) ** 2:
             before, model = cost.lowest, self.model(caution)
             start = self.space.limits.nearest(cost.best)
             candidate = model.minimum(start, 60, _TOLERANCE)
@@ -66,23 +67,28 @@ class _Search:
                 if cost.lowest > 0.9 * last_sampled_cost:
                     return
                 last_sampled_cost, failures, caution = cost.lowest, 0, min(caution, 0.1)
-                distance = max(last_sampled_cost**0.5 / self.gain, 1e-7, 1e3 * cost.precision)
+                distance = max(
+                    last_sampled_cost**0.5 / self.sensitivity, 1e-7, 1e3 * cost.precision
+                )
                 self.sample_around(cost.best, min(distance, _FIRST_DISTANCE))
 
     def _worth_a_call(
         self, vectors: list[np.ndarray], model: Quadratic, measured: list[np.ndarray]
     ) -> list[np.ndarray]:
-        """One vector from each valley, less those that were measured and promise no gain."""
+        """Keep one vector for each local minimum, unless it was measured and promises no gain."""
         to_beat = (1 - _MIN_DECREASE) * model.value(self.cost.best)
         kept: list[np.ndarray] = []
         for vector in sorted(vectors, key=model.value):
             known = kept if model.value(vector) < to_beat else [*measured, *kept]
-            if all(np.abs(vector - other).max() > _SAME_VALLEY for other in known):
+            if all(np.abs(vector - other).max() > _SAME_MINIMUM for other in known):
                 kept.append(vector)
         return kept
 
     def try_other_starts(self, starts: Sequence[np.ndarray]) -> None:
-        """Follow the model from other weights, which may lie in a deeper valley."""
+        """Minimise the model from other starting weights, which may lead to a lower minimum.
+
+        Each round measures the cost of the results, and goes on with only the best few.
+        """
         measured = [self.cost.best]
         for iterations, survivors in (60, 4), (60, 3), (100, 2), (200, 2), (200, 1), (300, 1):
             model = self.model(0.01)
@@ -95,11 +101,11 @@ class _Search:
 
 
 def minimise(space: WeightSpace, cost: Cost, other_starts: Sequence[np.ndarray]) -> None:
-    """Leave the best weights in ``cost``. Only its values are used, and few of them."""
+    """Minimise the cost with few calls and no gradient. The best weights end up in ``cost``."""
     search = _Search(space, cost)
     search.descend()
     first_minimum = cost.lowest
-    if other_starts and first_minimum > (1e3 * cost.precision * search.gain) ** 2:
+    if other_starts and first_minimum > (1e3 * cost.precision * search.sensitivity) ** 2:
         search.try_other_starts(other_starts)
         if cost.lowest < (1 - _MIN_DECREASE) * first_minimum:
             search.descend()

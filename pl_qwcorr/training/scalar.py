@@ -21,14 +21,14 @@ _FIRST_STEPS, _TRIAL_STEPS = 80, 12
 
 
 class _Descent:
-    """One BFGS run: the weights ``vector``, their cost ``size``, and its slope and curvature."""
+    """One BFGS run: the weights ``vector``, their cost ``value``, and its slope and curvature."""
 
     def __init__(self, space: WeightSpace, cost: Cost, gradient: Gradient, vector: np.ndarray):
         self.space, self.cost, self.gradient = space, cost, gradient
-        self.vector, self.size = vector, cost.size(cost(vector))
-        cost.offer(vector, self.size)
+        self.vector, self.value = vector, cost.objective(cost(vector))
+        cost.offer(vector, self.value)
         self.slope = np.zeros(len(space.features(vector)))
-        if self.size < np.inf:
+        if self.value < np.inf:
             self.slope = self._fitted_slope(self.slope, vector, gradient(vector))
         # The first step moves the features by a hundredth, and shows the curvature's scale.
         self._reset_curvature(max(100 * float(np.linalg.norm(self.slope)), 1e-300))
@@ -53,8 +53,8 @@ class _Descent:
 
     def _model(self) -> Quadratic:
         """The damped quadratic model of the cost, divided by scale / 2, as a sum of squares."""
-        sizes, axes = np.linalg.eigh(self.curvature / self.scale)
-        roots, count = np.sqrt(np.maximum(sizes, 1e-10)), len(self.vector)
+        eigenvalues, axes = np.linalg.eigh(self.curvature / self.scale)
+        roots, count = np.sqrt(np.maximum(eigenvalues, 1e-10)), len(self.vector)
         damping = np.eye(len(roots))[-count:] * self.damping / self.space.direct
         offset = np.pad(self.slope @ axes / (self.scale * roots), (0, count))
         return Quadratic(self.space, self.vector, np.vstack([(axes * roots).T, damping]), offset)
@@ -81,32 +81,33 @@ class _Descent:
         model = self._model()
         candidate = model.minimum(self.vector, 15)
         promised = self.scale / 2 * (model.value(self.vector) - model.value(candidate))
-        size = self.cost.size(self.cost(candidate)) if promised > 0 else np.inf
-        gained = self.size - size
+        value = self.cost.objective(self.cost(candidate)) if promised > 0 else np.inf
+        gained = self.value - value
         if gained > 0:
-            self.cost.offer(candidate, size)
+            self.cost.offer(candidate, value)
             self._update_curvature(candidate)
-            self.vector, self.size = candidate, size
+            self.vector, self.value = candidate, value
         if self.scale_is_known or gained > 0:
             self.damping *= 0.3 if gained > promised / 2 else 1 if gained > 0 else 4
         else:  # the step overshot, and a parabola through it shows by how much
-            overshoot = np.clip(2 - gained / promised, 4, 1e6) if size < np.inf else 4
+            overshoot = np.clip(2 - gained / promised, 4, 1e6) if value < np.inf else 4
             self._reset_curvature(self.scale * overshoot)
         self.cost.end_step()
 
     def run(self, steps: float = np.inf) -> "_Descent":
-        sizes = [self.size]
-        while len(sizes) <= steps and self.size < np.inf:
+        values = [self.value]
+        while len(values) <= steps and self.value < np.inf:
             self._step()
-            sizes.append(self.size)
-            # A share of the cost means nothing where it has an offset, as an energy has.
-            near_zero = 0 <= self.size < self.cost.history[0] / 2
+            values.append(self.value)
+            # A relative gain is meaningless if the cost has an offset, as an energy has. So it is
+            # used only if the cost seems to be heading for 0.
+            near_zero = 0 <= self.value < self.cost.history[0] / 2
             gained, rounding = (
-                self.cost.history[0] - self.size,
-                self.cost.precision * abs(self.size),
+                self.cost.history[0] - self.value,
+                self.cost.precision * abs(self.value),
             )
-            worthwhile = _MIN_DECREASE * self.size if near_zero else 1e-8 * gained + 10 * rounding
-            if len(sizes) > _STALL_STEPS and sizes[-1 - _STALL_STEPS] - self.size <= worthwhile:
+            worthwhile = _MIN_DECREASE * self.value if near_zero else 1e-8 * gained + 10 * rounding
+            if len(values) > _STALL_STEPS and values[-1 - _STALL_STEPS] - self.value <= worthwhile:
                 break
         return self
 
@@ -114,10 +115,11 @@ class _Descent:
 def minimise(
     space: WeightSpace, cost: Cost, other_starts: Sequence[np.ndarray], autodiff: bool
 ) -> None:
-    """Leave the best weights in ``cost``."""
+    """Minimise the cost from several starts. The best weights end up in ``cost``."""
     gradient = cost.gradient_function(autodiff)
     first = _Descent(space, cost, gradient, space.limits.nearest(space.start)).run(_FIRST_STEPS)
-    # Other starts are brought to the best response so far, which takes no call of the cost.
+    # Each other start is first moved to match the best response so far, which needs no call of the
+    # cost.
     count = len(first.slope)
     distance = Quadratic(space, first.vector, np.eye(count), np.zeros(count))
     others = [distance.minimum(start, 200) for start in other_starts]

@@ -1,9 +1,10 @@
-"""A circuit's weights as one vector, and the response that they give.
+"""A circuit's weights as one vector, and the response F(x) that they give.
 
-A cost is badly conditioned in the weights, since many vectors give nearly the same F(x). But it
-sees them mostly through F, and in terms of F it is tame: a state is linear in F, and a distance
-quadratic. F is known exactly and is cheap. So each optimiser here learns a simple model of the cost
-in terms of F, and minimises that model over the weights without calling the cost.
+A cost is badly conditioned in the weights, since many vectors give nearly the same F. But it
+depends on them mostly through F, and it is a simple function of F: a state is linear in F, and a
+squared distance is quadratic. F is known exactly, and is cheap to compute. So each optimiser here
+learns a model of the cost in terms of F, and minimises that model over the weights without calling
+the cost.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,11 +23,12 @@ _LONGEST_PROBE = 0.1
 
 
 class WeightSpace:
-    """The weights that a circuit accepts, each with its features.
+    """The valid weights of a circuit, and the *features* in which a cost is modelled.
 
-    A vector holds only the weights of ``levels``, and the others stay as in ``weights``.
-    The features are the real and imaginary parts of F on a grid, and then the weights themselves
-    times ``direct``, for costs that also depend on them in other ways.
+    A level is the position of a vector in ``weights``. Only the weights of ``levels`` vary.
+
+    The features are the real and imaginary parts of F on a grid, followed by the weights themselves
+    times the small factor ``direct``. The latter serve costs that do not depend on F alone.
     """
 
     direct = 1e-10
@@ -39,7 +41,7 @@ class WeightSpace:
         self.start, self.limits = self.model.start, Limits(self.model, scale, keep_start=False)
 
     def weights(self, vector: Tensor) -> tuple[Tensor, ...]:
-        """The weights of every sum, trained or not, in the interface of ``vector``."""
+        """The weights of every LCU, trained or not, in the interface of ``vector``."""
         trained = dict(zip(self.model.levels, self.model.packing.unpack(vector), strict=True))
         return tuple(
             trained[level] if level in trained else to_interface(fixed.copy(), [vector])
@@ -67,7 +69,7 @@ class WeightSpace:
         return directions.T, slopes
 
     def around(self, vector: np.ndarray, distance: float, sign: int = 1) -> Iterator[np.ndarray]:
-        """For each principal direction, valid weights whose features are about so far away."""
+        """Yield valid weights along each principal direction, with features ``distance`` away."""
         centre = self.features(vector)
         for direction, slope in zip(*self.principal(vector), strict=True):
             length = min(distance / slope, _LONGEST_PROBE)

@@ -1,4 +1,4 @@
-"""The one call that trains a circuit's weights on the user's own cost."""
+"""``train``: minimising the user's own cost over a circuit's weights."""
 
 from __future__ import annotations
 
@@ -43,14 +43,17 @@ def train(
     autodiff: bool = True,
     progress: bool | None = None,
 ) -> Circuit:
-    """The same circuit with the weights that minimise ``cost(weights)``, and their error bound.
+    """Train a circuit's weights to minimise ``cost(weights)``, and bound their error.
 
-    The weights stay within ``plan.s_limits``, a heralded plan's ``scale`` does not grow, and the
-    cost of the result is never higher than at the start. A cost that varies between calls is taken
-    to have shot noise, and a gain must then stand up to fresh measurements. If noise hides the
-    gain, a warning estimates the shots that would show it. Weights at which the cost is NaN are
-    passed over. Ctrl-C ends training, and gives the best weights so far. A cost in single
-    precision gets a warning, since its rounding limits the gain.
+    The 1-norms of the weights stay within ``plan.s_limits``, and the cost of the result is never
+    higher than at the start. With ``amplify="none"``, the subnormalisation ``plan.scale`` does not
+    grow, so success does not become rarer.
+
+    A cost that varies between calls is taken to have shot noise, and fresh measurements must then
+    confirm any gain. If noise hides the gain, a warning estimates the shots that would show it.
+
+    Weights at which the cost is NaN are skipped. Ctrl-C ends training, and gives the best weights
+    so far. A cost in single precision gets a warning, since its rounding limits the gain.
 
     Args:
         plan: a ``Plan`` or ``Schedule`` of any method, or a ``Walk``.

@@ -31,7 +31,7 @@ class Trainable(ABC):
 
     Attributes:
         circuit: the plan, schedule or Walk itself.
-        shape: how its sums are composed. A level is the position of a sum's vector in ``weights``.
+        shape: how its LCUs are composed. A level is the position of an LCU's vector in ``weights``.
     """
 
     circuit: Any
@@ -52,7 +52,7 @@ class Trainable(ABC):
 
     @abstractmethod
     def error_and_scale(self, weights: Vectors) -> tuple[float, float]:
-        """The certified error and the scale that the circuit has with these weights."""
+        """The certified error and the subnormalisation that the circuit has with these weights."""
 
     @abstractmethod
     def other_starts(self, levels: Sequence[int]) -> list[Vectors]:
@@ -151,7 +151,7 @@ class _TrainableWalk(Trainable):
 
     def other_starts(self, levels: Sequence[int]) -> list[Vectors]:
         if len(levels) < len(self.shape.cutoffs):
-            return []  # each start moves a part of tau from the segments to a correction
+            return []  # the other starts change both the segments and a correction
         shape = self.circuit.settings.shape
         return list(hand_starts(shape, shape.fitted_tau(self.weights)))
 

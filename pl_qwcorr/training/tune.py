@@ -1,4 +1,4 @@
-"""The one call that trains a circuit's weights for its certified error."""
+"""``tune``: minimising the certified error over a circuit's weights."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ def tune(
     window: float = 1.0,
     progress: bool | None = None,
 ) -> Circuit:
-    """The same circuit with weights trained to minimise the certified error.
+    """Optimise a circuit's weights for the smallest certified error.
 
-    Unlike :func:`train` it needs no cost and runs no circuit. The result is deterministic, stays
-    within ``s_limits``, and is never worse than what was given, both judged on ``window``. A
-    heralded plan's ``scale`` does not grow.
+    Unlike :func:`train`, it needs no cost function and runs no circuit. The result is
+    deterministic, and its error within ``window`` is never larger than that of the given weights.
+    Their 1-norms stay within ``s_limits``. With ``amplify="none"``, the subnormalisation ``scale``
+    does not grow.
 
     Args:
         plan_or_schedule: the :class:`Plan`, :class:`Schedule` or :class:`Walk` to train.
