@@ -1,14 +1,16 @@
-"""Sums of walk steps up to the first or the second power, which control H only once.
+"""LCUs of walk steps up to the first or the second power, which need only one controlled query.
 
 Write U for the block encoding T^dagger S T, which is its own inverse, and R for the reflection
 about its ancillas being 0. Up to a phase, a walk step is UR and its inverse RU. A controlled R is
-cheap and a controlled U is not, so flags choose the power by switching reflections on and off:
+cheap and a controlled U is not, so the flag wires e, d and b choose the power mainly by switching
+reflections on and off:
 
 - For the first power, R if d, then U if e, then R if d differs from e. That is 1, RU or UR.
 - For the second, R if d, U if e, R if b, U, and R if d + b + e is even.
 
-The flags are prepared in one state and unprepared from another. The first holds the signs of the
-weights, and puts what their 1-norm lacks of ``norm`` on a value that the second does not touch.
+The flags are prepared in one state and unprepared from another. The first state holds the signs of
+the weights. If their 1-norm is below ``norm``, it also puts the missing amplitude on a value of the
+flags that the second state does not contain, so that this part always fails.
 """
 
 import math
@@ -25,16 +27,16 @@ from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.gates.weighting import smooth_magnitudes
 from pl_qwcorr.schedules.methods.base import Queries
 
-#: The highest power of a short sum. One up to the power M has M + 1 flags.
+#: The highest cutoff that these circuits handle. An LCU with the cutoff M takes M + 1 flags.
 LONGEST = 2
 
 
-def _turn(zero: Tensor, one: Tensor) -> Tensor:
+def _angle_for(zero: Tensor, one: Tensor) -> Tensor:
     """The RY angle that gives amplitudes in this ratio, signs included."""
     return 2 * qml.math.arctan2(one, zero)
 
 
-def _choice(angles: list, select: Register, target: Register) -> list[Operator]:
+def _multiplexed_ry(angles: list, select: Register, target: Register) -> list[Operator]:
     table = qml.math.stack(
         [to_interface(np.float64(a) if type(a) is float else a, angles) for a in angles]
     )
@@ -42,28 +44,36 @@ def _choice(angles: list, select: Register, target: Register) -> list[Operator]:
 
 
 def _state(amplitudes: Tensor, unused: Tensor, flags: Register) -> list[Operator]:
-    """An amplitude for each power, shared equally with its inverse, and one for the unused value.
+    """Prepare the flags with an amplitude for each power, and ``unused`` on the spare value.
 
-    Each signed amplitude is split off from a remainder that is never 0, so the angles are smooth.
+    A power shares its amplitude equally with its inverse. Each rotation splits one signed amplitude
+    off a remainder that is never 0, so the angles are smooth in the amplitudes.
     """
     even, rest = math.pi / 2, (amplitudes[0] ** 2 + unused**2) ** 0.5
     identity = 2 * qml.math.arctan2(unused, amplitudes[0])
     if len(flags) == 2:
         e, d = flags
-        return [qml.RY(_turn(rest, amplitudes[1]), [e]), *_choice([identity, even], [e], [d])]
+        return [
+            qml.RY(_angle_for(rest, amplitudes[1]), [e]),
+            *_multiplexed_ry([identity, even], [e], [d]),
+        ]
     e, d, b = flags
     return [
-        qml.RY(_turn(amplitudes[1], (rest**2 + amplitudes[2] ** 2) ** 0.5), [e]),
-        *_choice([math.pi, _turn(rest, amplitudes[2])], [e], [b]),
-        *_choice([identity, even], [b], [d]),
+        qml.RY(_angle_for(amplitudes[1], (rest**2 + amplitudes[2] ** 2) ** 0.5), [e]),
+        *_multiplexed_ry([math.pi, _angle_for(rest, amplitudes[2])], [e], [b]),
+        *_multiplexed_ry([identity, even], [b], [d]),
     ]
 
 
 def short_sum(
     queries: Queries, weights: Tensor, norm: float, flags: Register, controls: Register
 ) -> list[Operator]:
-    """The sum with two or three real ``weights`` over ``norm``, on as many ``flags``."""
-    # Each power has its inverse beside it. Each use of U brings a factor of -i.
+    """The gates of the LCU with two or three real ``weights``, divided by ``norm``.
+
+    It takes as many ``flags`` as there are weights.
+    """
+    # The factors 2 count a power together with its inverse. The sign makes up for the factor of -i
+    # that each query brings.
     totals = weights * to_interface(
         np.array([[1.0, 2.0], [-1.0, 2.0, 2.0]][len(flags) - 2]), [weights]
     )
@@ -82,8 +92,8 @@ def short_sum(
     if b:
         steps += [*queries.reflect((*controls, *b)), queries.block(controls)]
         parity.append(qml.X([d]))
-    # The parity stays in d. That does not change the second state, in which d is 0 only where the
-    # parity is, and is in |+> elsewhere.
+    # The parity is left in d, and not uncomputed. That is safe because it does not change the
+    # second state: wherever the parity would flip d, that state has d in |+>.
     return [
         *where_controlled(_state(first, unused, flags)),
         *steps,

@@ -1,7 +1,8 @@
 """The interface of a method: the value of its basic block, bounds on it, and its gates.
 
-A leaf turns a vector of weights into a polynomial in x, an eigenvalue of H / alpha. Repeating,
-amplifying and correcting leaves is the same for all methods.
+That basic block is called a *leaf*, since it is a leaf of the tree in ``schedules.shape``. It is an
+LCU or a QSP sequence, and it turns a vector of weights into a polynomial in x, an eigenvalue of H /
+alpha. Repeating, amplifying and correcting leaves works in the same way for all methods.
 """
 
 from abc import ABC, abstractmethod
@@ -18,11 +19,11 @@ from pl_qwcorr.gates.sequences import Circuit
 
 
 class Queries(Protocol):
-    """The uses of H that a leaf's gates are made of, each where all ``controls`` are 1."""
+    """The operations that a leaf's gates are made of. Each acts where all ``controls`` are 1."""
 
     @property
     def wires(self) -> Register:
-        """All wires of the leaf, which a gate may borrow."""
+        """All wires of the leaf. A multi-controlled gate may borrow any as a dirty ancilla."""
 
     @property
     def ancillas(self) -> Register: ...
@@ -34,9 +35,10 @@ class Queries(Protocol):
         """R = 1 - 2 T T^dagger in that basis. R U R = -U^dagger."""
 
     def mark(self) -> tuple[list[Operator], Pattern]:
-        """Gates after which a short pattern holds where all ancillas are 0, and so R is -1.
+        """Return gates, and a pattern on few wires that holds after them if all ancillas are 0.
 
-        They use the scratch wires, and must be undone before the next use of H.
+        R is -1 exactly there, so the pattern is a cheap control for it. The gates use the scratch
+        wires, and must be undone before the next use of H.
         """
 
     def block(self, controls: Register) -> Operator:
@@ -45,10 +47,12 @@ class Queries(Protocol):
 
 @dataclass(frozen=True)
 class Method(ABC):
+    """What planning, certifying and building a circuit need to know about one ``method=``."""
+
     name: ClassVar[str]
     max_rounds: ClassVar[int]
     in_walk_space: ClassVar[bool] = False  # whether leaves act between T and its adjoint
-    encodes_unitaries: ClassVar[bool] = False  # whether a sum of gates is encoded as it stands
+    encodes_unitaries: ClassVar[bool] = False  # whether H may be encoded as any sum of unitaries
     has_paper_cutoffs: ClassVar[bool] = False
 
     def check_cutoff(self, cutoff: int) -> None:  # noqa: B027
@@ -76,14 +80,14 @@ class Method(ABC):
 
 
 class PowerSeries(Method):
-    """A leaf is a weighted sum of powers of a unitary u. It is amplified, and can be corrected."""
+    """A method whose leaves are LCUs of the powers of a unitary u, which OAA then amplifies."""
 
     multiplicity: ClassVar[int]  # how many powers each weight but the first stands for
     slope_order: ClassVar[int]  # the m-th term's slope in x is at most m to this power
 
     @abstractmethod
     def basis(self, x: Tensor, count: int) -> Iterator[Tensor]:
-        """What each of ``count`` weights multiplies."""
+        """Yield the ``count`` polynomials in x that the weights multiply."""
 
     @abstractmethod
     def on_circle(self, angles: np.ndarray) -> np.ndarray:
@@ -91,7 +95,7 @@ class PowerSeries(Method):
 
     @abstractmethod
     def all_powers(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each power of u in the sum, and its weight."""
+        """Each power of u in the LCU, and its weight."""
 
     @abstractmethod
     def exponential(self, tau: float, cutoff: int) -> np.ndarray:
@@ -99,22 +103,26 @@ class PowerSeries(Method):
 
     @abstractmethod
     def reach(self, s: float) -> float:
-        """A tau beyond which the weights of e^{-i tau x} surely exceed this s."""
+        """A tau beyond which the 1-norm of the weights of e^{-i tau x} is sure to exceed ``s``."""
 
     @abstractmethod
     def select(
         self, queries: Queries, cutoff: int, index: Register, extra: Register, controls: Register
     ) -> Circuit:
-        """The power that ``index`` holds, by ``bit_powers``. The ``extra`` flags start in |0>."""
+        """The LCU's SELECT, which applies the power of u that the register ``index`` holds.
+
+        Each index wire adds the power that ``bit_powers`` gives it. The ``extra`` flags start in
+        |0>.
+        """
 
     def used_flags(self, cutoff: int, complex_weights: bool) -> int:
-        """How many of the flags a sum acts on. They are the first ones."""
+        """How many of the flags an LCU acts on. They are the first ones."""
         return self.flag_count(cutoff)
 
     def short_sum(
         self, queries: Queries, weights: Tensor, norm: float, flags: Register, controls: Register
     ) -> Circuit | None:
-        """The whole circuit of a sum, if the method has a cheaper one than that with ``select``."""
+        """All gates of an LCU, if the method has a cheaper circuit for it than with ``select``."""
         return None
 
     def value(self, weights: Tensor, x: Tensor) -> Tensor:
@@ -143,10 +151,10 @@ class PowerSeries(Method):
 
 
 class AngleSequence(Method):
-    """A leaf approximates e^{-i tau x} by itself, with angles that are solved for."""
+    """A method whose leaf approximates e^{-i tau x} by itself, with angles from a solver."""
 
     max_rounds = 0
-    max_tau: ClassVar[float]  # of one leaf; a longer evolution repeats it
+    max_tau: ClassVar[float]  # the longest tau of one leaf; a longer evolution repeats the leaf
 
     @abstractmethod
     def solve(self, tau: float, epsilon: float) -> np.ndarray:
@@ -158,7 +166,7 @@ class AngleSequence(Method):
 
     @abstractmethod
     def rounding_before_solving(self, tau: float, repeats: int) -> float:
-        """At least what the certificate will allow for the rounding of ``repeats`` leaves."""
+        """An upper bound on the certificate's allowance for the rounding of ``repeats`` leaves."""
 
     @abstractmethod
     def circuit(

@@ -1,4 +1,4 @@
-"""Sums of powers of -iH / alpha: the truncated Taylor series (Berry et al., arXiv:1412.4687)."""
+"""LCUs of the powers of -iH / alpha: the truncated Taylor series (arXiv:1412.4687)."""
 
 import math
 from collections.abc import Iterator
@@ -45,13 +45,17 @@ class TaylorSeries(PowerSeries):
         return (window * np.cosh(heights))[:, None] ** orders @ sizes
 
     def flag_count(self, cutoff: int) -> int:
-        """The pad, the index, and a counter."""
+        """One padding wire, the index register, and a counter of the steps that succeeded."""
         return 1 + cutoff.bit_length() + (cutoff - 1).bit_length() if cutoff else 1
 
     def select(
         self, queries: Queries, cutoff: int, index: Register, extra: Register, controls: Register
     ) -> Circuit:
-        """The steps share the encoding's ancillas, so a counter checks them after all but one."""
+        """Apply the power in ``index``, one query at a time.
+
+        All queries share the encoding's ancillas, so a later one could hide the failure of an
+        earlier one. A counter on ``extra`` therefore records success after each query but the last.
+        """
         mark, success = queries.mark()
         count = increment(extra, {**ones(controls), **success}, queries.wires)
         check = [*mark, *count, *inverse(mark)]

@@ -1,4 +1,4 @@
-"""Sums of powers of the walk U, with c_{-m} = (-1)^m c_m (Berry and Novo, arXiv:1606.03443)."""
+"""LCUs of the powers of the walk U, with c_{-m} = (-1)^m c_m (arXiv:1606.03443)."""
 
 from collections.abc import Iterator
 
@@ -50,7 +50,7 @@ class WalkPowers(PowerSeries):
         return np.cosh(np.outer(np.arcsinh(window * np.sinh(heights)), orders)) @ sizes
 
     def flag_count(self, cutoff: int) -> int:
-        """The pad, the index, and a wire for the direction."""
+        """One padding wire, the index register, and one wire for the sign of the power."""
         return 2 + cutoff.bit_length() if cutoff else 1
 
     def used_flags(self, cutoff: int, complex_weights: bool) -> int:
@@ -68,7 +68,11 @@ class WalkPowers(PowerSeries):
     def select(
         self, queries: Queries, cutoff: int, index: Register, extra: Register, controls: Register
     ) -> Circuit:
-        """With R the reflection, R U^m R = (-1)^m U^-m; a wire in |+> applies R or not."""
+        """Apply the power in ``index``, or its inverse if the wire in ``extra`` is 1.
+
+        With R the reflection, R U^m R = (-1)^m U^-m. So that wire only has to control two
+        reflections.
+        """
         turn = [qml.Hadamard(extra), *queries.reflect(extra)]
         steps = [
             item
@@ -79,9 +83,10 @@ class WalkPowers(PowerSeries):
 
 
 def _power(queries: Queries, power: int, controls: Register) -> Circuit:
-    """So many walk steps where all ``controls`` are 1, of which at most one controls H.
+    """Apply ``power`` walk steps where all ``controls`` are 1, with at most one controlled query.
 
-    With their reflections switched off, two steps cancel, but for their factor of (-i)^2.
+    If their reflections are switched off, two steps cancel, except for a factor of (-i)^2. So only
+    the reflections and that sign need controls.
     """
     pairs, odd = divmod(power, 2)
     steps = [Repeat([queries.walk(controls)], 1)] if odd else []

@@ -18,11 +18,13 @@ from pl_qwcorr.schedules.shape import leaves
 
 S = TypeVar("S", bound=Schedule)
 
-#: The problem has several local minima, which differ mainly in how much of tau the last correction
-#: evolves for by itself. So training also starts from these shares.
+#: The error has several local minima. They differ mainly in how much of tau the last correction
+#: evolves for by itself. So training also starts from weights in which it evolves for these values.
 CORRECTION_TAUS = (0.4, -0.4, 1.2, -1.2, 2.0, -2.0)
 
-#: For each pass: the p of the norm, the most iterations, and how many starts go on to the next.
+#: The passes of the descent, for ``tune`` and for the quicker search of ``tuned=True``. Each pass
+#: is (p, iterations, survivors): it minimises the p-norm of the deviation for at most that many
+#: iterations, and that many of the starting points go on to the next pass.
 THOROUGH = ((2, 120, 2), (2, 300, 1), (2, 1000, 1), (8, 60, 1), (32, 60, 1), (128, 60, 1))
 QUICK = ((2, 40, 2), (2, 150, 1), (8, 25, 1), (32, 25, 1))
 
@@ -55,9 +57,10 @@ def tuned_weights(
     passes: Sequence[tuple[int, int, int]] = THOROUGH,
     enough: float = 0.0,
 ) -> tuple[np.ndarray, ...]:
-    """The best of the model's own weights and those trained from ``first_weights``.
+    """Train from each of ``first_weights``, and return the weights with the lowest error.
 
-    Training ends at an error of ``enough``.
+    The model's own weights are returned if none are better. Training ends early once the certified
+    error is at most ``enough``.
     """
     best = model.weights(model.start)
     floor, lowest = goal.rounding(model.shape, best), goal.error(model.shape, best)

@@ -14,10 +14,11 @@ _SLACK = 5e-10
 
 
 class Limits:
-    """The convex set of a model's vectors that its circuit takes. Angles are free.
+    """The convex set of weight vectors whose 1-norms are within their limits. QSP angles have none.
 
     Args:
-        keep_start: whether an s that is valid, but above the usual target, may stay so.
+        keep_start: whether the starting weights may keep a 1-norm that is valid but leaves less
+            than the usual margin below the limit.
     """
 
     def __init__(self, model: ResponseModel, scale: float, keep_start: bool):
@@ -38,19 +39,22 @@ class Limits:
     def nearest(self, vector: np.ndarray) -> np.ndarray:
         """The nearest vector within the limits."""
         nearest = vector.copy()
-        for part, twice, s in self._limits:
-            weights = from_real(vector[part], twice)
+        for part, complex_weights, s in self._limits:
+            weights = from_real(vector[part], complex_weights)
             shrunk = np.sign(weights) * shrink(self._method, np.abs(weights), s)
-            nearest[part] = as_real(shrunk, twice)
+            nearest[part] = as_real(shrunk, complex_weights)
         return nearest
 
     def violated_planes(self, vector: np.ndarray) -> list[tuple[np.ndarray, float]]:
-        """For each s above its limit, the face normal . vector <= limit that it crosses."""
+        """For each 1-norm above its limit, return the linear constraint that ``vector`` violates.
+
+        A constraint is a pair (normal, limit), which stands for normal . vector <= limit.
+        """
         planes = []
-        for part, twice, s in self._limits:
-            weights = from_real(vector[part], twice)
+        for part, complex_weights, s in self._limits:
+            weights = from_real(vector[part], complex_weights)
             if self._method.one_norm(weights) > s * (1 + _SLACK):
                 normal, counts = np.zeros(len(vector)), self._method.multiplicities(len(weights))
-                normal[part] = as_real(counts * np.sign(weights), twice)
+                normal[part] = as_real(counts * np.sign(weights), complex_weights)
                 planes.append((normal, s))
         return planes

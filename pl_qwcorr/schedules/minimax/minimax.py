@@ -13,8 +13,12 @@ from scipy.optimize import nnls
 
 from pl_qwcorr.schedules.minimax.limits import Limits
 
-_CURVATURE_PASSES = 3  # how often one step is solved again with the curvature that it met
-_MAX_PLANES = 40  # the most faces of the limits that a step remembers, and rounds of adding them
+#: How often one step is solved again, each time corrected for the curvature that the last try met.
+_CURVATURE_PASSES = 3
+
+#: A limit on a 1-norm consists of many linear constraints, which are added as a step violates them.
+#: This is the most that are remembered, and also the most rounds of adding them.
+_MAX_PLANES = 40
 
 
 class Problem(Protocol):
@@ -60,7 +64,7 @@ class _Linearised:
         return np.concatenate([self._radial_factor * turned.real, turned.imag], axis=-1)
 
     def _solve(self, target: np.ndarray, damping: float) -> np.ndarray | None:
-        """The damped step, moved as little as possible onto each face of the limits it crosses."""
+        """The damped step, changed as little as possible to keep the 1-norms within limits."""
         lengths = np.hypot(self.singular, damping)
         unwhiten = self.right.T / lengths
         unconstrained = -(target @ self.left) * self.singular / lengths
@@ -77,7 +81,7 @@ class _Linearised:
         return None
 
     def possible_gain(self) -> float:
-        """By what share of the squared norm an almost undamped step would lower this model."""
+        """The fraction by which an almost undamped step would lower the model's squared norm."""
         step = self._solve(self._target, 1e-12 * self.singular[0])
         if step is None:
             return 1.0
@@ -85,7 +89,10 @@ class _Linearised:
         return float(1 - (after @ after) / (self._target @ self._target))
 
     def step(self, damping: float) -> tuple[float, np.ndarray, np.ndarray]:
-        """The best of the step and its corrections for curvature: norm, weights, deviation."""
+        """Take a step, and correct it for curvature while that helps.
+
+        Returns the p-norm, the weights and the deviation after the best of those steps.
+        """
         best, curvature = (np.inf, self.vector, self.deviation), np.zeros_like(self.deviation)
         for _ in range(_CURVATURE_PASSES + 1):
             step = self._solve(self._target + self._as_residuals(curvature), damping)

@@ -11,7 +11,7 @@ from pl_qwcorr.schedules.shape import Composition
 
 
 class Model(ResponseModel):
-    """The trained weights of some ``levels`` as one vector, with their limits on s."""
+    """The deviation from the goal as a function of the weights of ``levels``, with their limits."""
 
     def __init__(
         self,

@@ -38,7 +38,7 @@ def _projected(schedule: Schedule) -> Schedule:
 
 
 class _TunedSearch:
-    """Shrinks the analytic optimum, one bisection at a time, while training makes up for it."""
+    """Shortens the cheapest analytic circuit for as long as tuning still meets epsilon."""
 
     def __init__(self, tau: float, epsilon: float, options: Options, progress: Progress):
         self.tau, self.epsilon, self.options, self.progress = tau, epsilon, options, progress

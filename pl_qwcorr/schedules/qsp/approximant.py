@@ -8,10 +8,18 @@ from scipy import fft, optimize
 
 from pl_qwcorr.schedules.qsp.fixed_point import to_fixed
 
-_CLEARANCE = 0.1  # the gap kept between |f| and 1, relative to the size of the error
-_POLYGON_SIDES = 12  # of the polygon that stands in for the disc |error| <= bound
-_MAX_PROGRAMMES = 40  # linear programmes solved, each with the constraints that the last violated
-BITS = 256  # the fixed-point precision of an approximant's coefficients
+#: The gap that is kept between |f| and 1, relative to the approximation's error.
+_CLEARANCE = 0.1
+
+#: The constraint |error| <= bound is a disc in the complex plane. To keep the programme linear, it
+#: is replaced by a polygon with this many sides.
+_POLYGON_SIDES = 12
+
+#: The most linear programmes that are solved. Each adds constraints that the last one violated.
+_MAX_PROGRAMMES = 40
+
+#: The number of fractional bits in the fixed-point coefficients of an approximant.
+BITS = 256
 
 
 class SolverError(ValueError):

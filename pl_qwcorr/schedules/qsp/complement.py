@@ -9,6 +9,7 @@ from scipy import fft, linalg
 from pl_qwcorr.schedules.qsp.approximant import BITS, Approximant, SolverError
 from pl_qwcorr.schedules.qsp.fixed_point import autocorrelation, to_fixed, to_float
 
+#: The most sweeps of Aberth's root-finding iteration, before the companion matrix is used instead.
 _ABERTH_SWEEPS = 400
 
 

@@ -8,8 +8,12 @@ from scipy import fft
 
 from pl_qwcorr.schedules.qsp.fixed_point import to_fixed, to_float
 
-_TAPS = 64  # the length of the polynomial that mixes the columns before peeling
-_RIDGE = 1e-11  # regularises that polynomial's normal equations
+#: The most coefficients of the polynomial vector c, which mixes the two columns of the matrix into
+#: one from which the angles can be peeled off stably; see :func:`_stable_column`.
+_TAPS = 64
+
+#: This is added to the diagonal of the normal equations for c, to regularise them.
+_RIDGE = 1e-11
 
 
 def _stable_column(matrix: np.ndarray, bits: int) -> np.ndarray:
