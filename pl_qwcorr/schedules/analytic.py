@@ -1,8 +1,8 @@
 """The paper's weights: Bessel (or Taylor) coefficients for a segment, and the corrections a_m.
 
-Both bases are powers of one variable u on the unit circle: x = (u - 1/u)/2i for the walk and
--ix = u for Taylor. A correction is 1 over the relative value of what it corrects, so its weights
-are one FFT in u.
+Both methods expand in powers of one variable u on the unit circle. For the walk, x = (u - 1/u)/2i,
+and for Taylor, -ix = u. A correction should equal the ideal evolution divided by what the stages
+before it apply. So its weights are the Fourier coefficients of that ratio, which one FFT gives.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from pl_qwcorr.schedules.shape import Shape
 #: FFT lengths, tried in turn until a correction's weights have decayed to rounding.
 SIZES = tuple(2**power for power in range(7, 13))
 
-#: A sum of more weights than this is quicker to evaluate by FFT than term by term.
+#: An LCU with more weights than this is quicker to evaluate by FFT than term by term.
 _SHORT = 10
 
 
@@ -45,7 +45,7 @@ def coefficients(values: Tensor) -> Tensor:
 
 
 def _on_circle(method: PowerSeries, weights: Tensor, x: Tensor) -> Tensor:
-    """A sum's value at the points x of :func:`circle`: the inverse of :func:`coefficients`."""
+    """An LCU's value at the points x of :func:`circle`. It undoes :func:`coefficients`."""
     if type(weights) is not np.ndarray or type(x) is not np.ndarray or len(weights) <= _SHORT:
         return method.value(weights, x)
     powers, values = method.all_powers(without_trailing_zeros(weights))
@@ -53,6 +53,7 @@ def _on_circle(method: PowerSeries, weights: Tensor, x: Tensor) -> Tensor:
 
 
 def _sampled_correction(shape: Shape, tau: Tensor, inner: Sequence[Tensor], size: int) -> Tensor:
+    """The weights of the correction that follows the LCUs ``inner``, by an FFT of this size."""
     x = to_interface(circle(shape.series, size), [tau])
     level = len(inner) - 1
     values = [_on_circle(shape.series, weights, x) for weights in inner]
@@ -64,10 +65,11 @@ def _sampled_correction(shape: Shape, tau: Tensor, inner: Sequence[Tensor], size
 def correction_series(
     shape: Shape, tau: float, inner: Sequence[np.ndarray], largest_s: float = 1e4
 ) -> np.ndarray | None:
-    """Every weight above rounding of the correction that follows the levels ``inner``.
+    """All weights of the correction that follows the LCUs ``inner``, down to rounding level.
 
-    None if the series does not converge or its s exceeds ``largest_s``, which means that those
-    levels are too coarse. The length of the result is half the FFT length used.
+    The result is None if the series does not converge, or if its 1-norm exceeds ``largest_s``.
+    Either means that the earlier LCUs are too inaccurate. Its length is half the FFT length that
+    was used.
     """
     noise = 2.0**-51 * (shape.total_segments + abs(tau) + 1)
     for size in SIZES:
@@ -117,6 +119,7 @@ def differentiable_weights(shape: Shape, tau: Tensor, value: float) -> tuple[Ten
     for level, cutoff in enumerate(shape.cutoffs[1:], 1):
         series = correction_series(shape, value, constants[:level])
         assert series is not None
-        # The derivative of the series decays later than the series, most of all at tau = 0.
+        # The derivatives of the weights decay more slowly than the weights, most of all at tau = 0.
+        # So this FFT is twice as long.
         weights.append(truncate(_sampled_correction(shape, tau, weights, 4 * len(series)), cutoff))
     return tuple(weights)

@@ -12,14 +12,14 @@ from pl_qwcorr.schedules.shape import Amplified, Composition, Node, Product, Sca
 
 @dataclass(frozen=True)
 class HandShape(Composition):
-    """Any tree of sums. Levels number them in the order in which they are first applied."""
+    """Any tree of LCUs. Each has a *level*, its number in the order of first application."""
 
     method: str
     root: Node
     cutoffs: tuple[int, ...]
-    own_norms: tuple[float, ...]
-    corrections: frozenset[int]  # the levels that correct, and do not evolve
-    scale: float  # the factor by which the block falls short of the tree's value
+    own_norms: tuple[float, ...]  # what the circuit divides each LCU by
+    corrections: frozenset[int]  # the levels that are corrections; the others are segments
+    scale: float  # the subnormalisation: the circuit applies the tree's value / scale
 
     @property
     def tree(self) -> Node:
@@ -40,7 +40,7 @@ class HandShape(Composition):
         return self.own_norms
 
     def _slopes(self, weights: Sequence[np.ndarray]) -> np.ndarray:
-        """For each sum, the tau whose e^{-i tau x} is nearest to it in phase."""
+        """For each LCU, the tau for which the phase of e^{-i tau x} best fits its own phase."""
         slopes, x = [], np.linspace(0, 1, 33 + 4 * min(max(self.cutoffs), 256))
         for vector in weights:
             phase = np.unwrap(np.angle(self.algorithm.value(vector, x)))
@@ -52,12 +52,12 @@ class HandShape(Composition):
         return float(self._slopes(weights) @ [leaf.uses for leaf in leaves(self.root)])
 
     def shares(self, tau: float, weights: Sequence[np.ndarray]) -> Sequence[float]:
-        """Each sum takes its own slope, and all share what that leaves over."""
+        """Give each LCU its fitted tau, and spread the rest of ``tau`` evenly over all uses."""
         left_over = (tau - self.fitted_tau(weights)) / self.total_segments
         return (self._slopes(weights) + left_over).tolist()
 
     def analytic_weights(self, tau: float) -> tuple[np.ndarray, ...]:
-        """Equal segments, and in each correction the inverse of the error that precedes it."""
+        """Weights for equally long segments, and corrections that cancel the error before them."""
         method, x = self.series, circle(self.series, SIZES[-1])
         segments = sum(n for level, n, _ in leaves(self.root) if level not in self.corrections)
         length = tau / max(segments, 1)

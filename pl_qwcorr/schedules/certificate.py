@@ -1,8 +1,8 @@
 """An upper bound on |F(x) - e^{-i tau x}| over a whole interval, as derived in docs/error.md.
 
-With x = window * sin(phi), the deviation F e^{i tau x} - 1 is periodic and entire in phi. A
-crude bound on it in a strip |Im phi| <= y limits its Fourier tail, and so how far it can rise
-between the points of a grid.
+With x = window * sin(phi), the deviation F e^{i tau x} - 1 is periodic and entire in phi. A crude
+bound on it in a strip |Im phi| <= y limits its high Fourier coefficients. That in turn limits how
+far it can rise between the points of a grid, so its values on the grid bound it everywhere.
 """
 
 import math
@@ -26,14 +26,23 @@ from pl_qwcorr.schedules.shape import (
     oaa_norm,
 )
 
+#: The largest relative error of one operation in float64.
 UNIT_ROUNDOFF = 2.0**-53
 
-#: Rounding that does not grow with tau: state preparations and a moderate global phase.
+#: The allowance for rounding that does not grow with tau, such as that of state preparations and of
+#: a moderate global phase.
 FIXED_ROUNDING = 2.0**-45
 
-_HEIGHTS = np.geomspace(1e-4, 8, 64)  # the strips' half-widths y
-_TAIL = 2.0**-60  # the Fourier tail left beyond the degree that the grid resolves
-_OVERSAMPLING = 16  # grid points on the circle for each unit of degree
+#: The half-widths y of the strips that are tried. The one that gives the lowest degree is used.
+_HEIGHTS = np.geomspace(1e-4, 8, 64)
+
+#: The grid resolves a degree so high that all further Fourier terms add up to at most this.
+_TAIL = 2.0**-60
+
+#: The grid has this many points on the circle for each unit of that degree.
+_OVERSAMPLING = 16
+
+#: Above this degree no grid is evaluated, and the crude bound 1 + max |F| is used.
 _MAX_DEGREE = 2**15
 
 #: The bound exceeds the largest sampled deviation by this factor, plus rounding.
@@ -41,7 +50,10 @@ GRID_FACTOR = 1 / math.cos(math.pi / _OVERSAMPLING)
 
 
 def quarter_grid(intervals: int, window: float = 1.0) -> np.ndarray:
-    """Points of [0, window], evenly spaced in phi. For real weights, F(-x) = conj F(x)."""
+    """Points of [0, window], evenly spaced in phi.
+
+    For real weights F(-x) is the conjugate of F(x), so these points stand for the whole interval.
+    """
     return window * np.sin(np.linspace(0, np.pi / 2, intervals + 1))
 
 
@@ -76,6 +88,11 @@ def rounding(shape: Composition, tau: float, weights: Sequence[np.ndarray]) -> f
 
 
 class _Certifier:
+    """Bounds on the nodes of one circuit's tree.
+
+    A node's *relative value* is its value divided by the ideal evolution for its share of tau.
+    """
+
     def __init__(
         self, shape: Composition, tau: float, weights: Sequence[np.ndarray], window: float
     ):
@@ -107,7 +124,12 @@ class _Certifier:
                 return bound if tail is None else bound * self.strip_bound(tail)
 
     def _strip_deviation(self, node: Node, bound: np.ndarray) -> np.ndarray:
-        """Hadamard's three lines: the log of the deviation's maximum is convex in y."""
+        """Bound the node's deviation from 1 in each strip, far more tightly than ``bound + 1``.
+
+        By Hadamard's three-lines theorem, the logarithm of the largest deviation is convex in y. So
+        we may interpolate between the small deviation on the real axis and a crude bound in a wider
+        strip.
+        """
         allowance = _rounding(self.shape.algorithm, node, self.shares, self.weights)
         on_axis = self.deviation(node, bound) + allowance
         slopes = np.log((bound + 1) / on_axis) / _HEIGHTS
@@ -143,7 +165,7 @@ class _Certifier:
             case Amplified(body, steps):
                 sines = np.minimum(np.array(self.moduli(body)) / oaa_norm(steps), 1)
                 angles = (2 * steps + 1) * np.arcsin(sines)
-                low, high = np.floor(angles / np.pi - 0.5)  # these differ across a peak
+                low, high = np.floor(angles / np.pi - 0.5)  # unequal if |sin| peaks between
                 return 0.0, float(np.abs(np.sin(angles)).max()) if low == high else 1.0
             case Scaled(body, factor):
                 low, high = self.moduli(body)
@@ -162,7 +184,7 @@ def certify(
     certifier = _Certifier(shape, tau, weights, window)
     with np.errstate(all="ignore"):
         deviation = certifier.deviation(shape.tree, certifier.strip_bound(shape.tree))
-    if not deviation <= 1:  # weights this poor may be beyond the grid; then |E| <= 1 + |F|
+    if not deviation <= 1:  # such poor weights may need too fine a grid; 1 + |F| always holds
         deviation = np.fmin(deviation, 1 + certifier.moduli(shape.tree)[1])
     return float(deviation + rounding(shape, tau, weights))
 

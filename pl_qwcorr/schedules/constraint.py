@@ -1,11 +1,13 @@
 """Mapping unconstrained parameters to weights whose 1-norm stays within its limit.
 
-With x the n parameters of a sum, each times the number of powers that it stands for,
+An LCU has n parameters. Let x_m be the m-th of them, times the number of powers that its weight
+stands for (2 for the powers m and -m of the walk). Then
 
     weights = limit * parameters / sum_m sqrt(|x_m|^2 + 1/n^2).
 
-That is smooth and one to one. The sum is above that of the |x_m|, so s < limit. The limit is
-approached as a power of the parameters, so a large step leaves a gradient by which to come back.
+This map is smooth and one to one. The denominator exceeds the sum of the |x_m|, so the 1-norm s of
+the weights is below the limit. The gap to the limit shrinks only as a power of the parameters, and
+not exponentially. So even after a large step, the optimizer has a gradient by which to come back.
 """
 
 from __future__ import annotations
@@ -24,8 +26,8 @@ from pl_qwcorr.schedules.model import Packing, ResponseModel, as_real, from_real
 from pl_qwcorr.schedules.shape import Composition
 from pl_qwcorr.schedules.weights import as_vector, as_vectors, within_limits
 
-#: The metric is averaged over as many eigenvalues as make it exact, but over no fewer and no more
-#: than these.
+#: The metric is an average over eigenvalues. It takes enough of them to be exact, but their number
+#: is kept within these bounds.
 _FEWEST_POINTS, _MOST_POINTS = 32, 2048
 
 
@@ -33,50 +35,57 @@ def _precision(vector: Tensor) -> np.finfo:
     return np.finfo(np.float32 if "32" in str(vector.dtype) else np.float64)
 
 
-def _reach(vector: Tensor, norm: float) -> float:
-    """The limit on s, less what rounding can add in the map and in the sum that checks it."""
+def _safe_limit(vector: Tensor, norm: float) -> float:
+    """The limit on the 1-norm, lowered so that rounding cannot carry the weights past it."""
     return LIMIT * norm * (1 - (len(vector) + 4) * float(_precision(vector).eps))
 
 
-def _smooth_sizes(method: PowerSeries, parameters: Tensor, twice: bool) -> Tensor:
-    """The terms of the denominator. With ``twice``, the parameters are of complex weights."""
-    squares = (parameters**2).reshape((1 + twice, -1)).sum(axis=0)
+def _smooth_magnitudes(method: PowerSeries, parameters: Tensor, complex_weights: bool) -> Tensor:
+    """The terms of the map's denominator. Each complex weight has two parameters."""
+    squares = (parameters**2).reshape((1 + complex_weights, -1)).sum(axis=0)
     counts = to_interface(method.multiplicities(len(squares)), [parameters])
     return (squares * counts**2 + len(squares) ** -2.0) ** 0.5
 
 
-def _constrained(method: PowerSeries, parameters: Tensor, twice: bool, norm: float) -> Tensor:
-    """The weights of one sum that is divided by ``norm``."""
-    # No square may overflow, in the derivative either. This far out the map is flat to rounding.
+def _constrained(
+    method: PowerSeries, parameters: Tensor, complex_weights: bool, norm: float
+) -> Tensor:
+    """The weights for these parameters, in an LCU that the circuit divides by ``norm``."""
+    # Clipping keeps the squares and their derivatives from overflowing. It changes no weight, since
+    # the map is constant to rounding for parameters this large.
     largest = float(_precision(parameters).max) ** 0.25
     parameters = qml.math.clip(parameters, -largest, largest)
-    denominator = _smooth_sizes(method, parameters, twice).sum()
-    return from_real(_reach(parameters, norm) * (parameters / denominator), twice)
+    denominator = _smooth_magnitudes(method, parameters, complex_weights).sum()
+    return from_real(_safe_limit(parameters, norm) * (parameters / denominator), complex_weights)
 
 
-def _slopes(method: PowerSeries, parameters: np.ndarray, twice: bool, norm: float) -> np.ndarray:
+def _slopes(
+    method: PowerSeries, parameters: np.ndarray, complex_weights: bool, norm: float
+) -> np.ndarray:
     """The Jacobian of :func:`_constrained`, with a row for each parameter."""
-    sizes = _smooth_sizes(method, parameters, twice)
-    growth = parameters * np.tile(method.multiplicities(len(sizes)) ** 2 / sizes, 1 + twice)
-    change = np.eye(len(parameters)) - np.outer(growth, parameters) / sizes.sum()
-    return _reach(parameters, norm) / sizes.sum() * change
+    magnitudes = _smooth_magnitudes(method, parameters, complex_weights)
+    growth = parameters * np.tile(
+        method.multiplicities(len(magnitudes)) ** 2 / magnitudes, 1 + complex_weights
+    )
+    change = np.eye(len(parameters)) - np.outer(growth, parameters) / magnitudes.sum()
+    return _safe_limit(parameters, norm) / magnitudes.sum() * change
 
 
 def _unconstrained(
-    method: PowerSeries, weights: np.ndarray, twice: bool, norm: float
+    method: PowerSeries, weights: np.ndarray, complex_weights: bool, norm: float
 ) -> np.ndarray:
     """The inverse of :func:`_constrained`, for weights within their limit."""
     count, eps = len(weights), np.finfo(float).eps
-    relative = weights / _reach(as_real(weights, twice), norm)
+    relative = weights / _safe_limit(as_real(weights, complex_weights), norm)
     shares = np.abs(relative) * method.multiplicities(count)
 
     def excess(floor: float) -> float:
-        """Zero where ``floor`` is 1/n over the map's denominator."""
+        """The function whose root is 1 / (n * denominator), which then fixes the parameters."""
         return np.hypot(shares, floor).sum() - 1
 
     on_the_limit = excess(eps / count) >= 0
     floor = eps / count if on_the_limit else brentq(excess, eps / count, 2, xtol=eps / count)
-    return as_real(relative / (count * floor), twice)
+    return as_real(relative / (count * floor), complex_weights)
 
 
 def _constant(name: str, vectors: tuple[Tensor, ...]) -> list[np.ndarray]:
@@ -89,7 +98,7 @@ def _constant(name: str, vectors: tuple[Tensor, ...]) -> list[np.ndarray]:
 
 
 class FreeParameters:
-    """The members by which any optimizer can train a circuit's weights."""
+    """The methods of schedules and Walks that let any optimizer train their weights."""
 
     def _circuit_and_weights(self) -> tuple[Composition, float, tuple[Tensor, ...]]:
         """The shape, the scale and the present weights."""
@@ -111,7 +120,7 @@ class FreeParameters:
         flat = as_vector("parameters", parameters, packing.size)
         return tuple(flat[part] for part in packing.parts)
 
-    def _for_each_sum(self, function: Any, vectors: Any, packing: Packing) -> tuple:
+    def _for_each_lcu(self, function: Any, vectors: Any, packing: Packing) -> tuple:
         shape, scale, _ = self._circuit_and_weights()
         triples = zip(vectors, packing.is_complex, shape.norms(scale), strict=True)
         return tuple(function(shape.series, *triple) for triple in triples)
@@ -120,7 +129,8 @@ class FreeParameters:
         """Weights within ``s_limits``, as a smooth function of parameters that have no limits.
 
         Call it inside a cost function, and any optimizer may take any step. It works in every
-        interface, and under ``jax.jit`` and ``jax.vmap``. Angles have no limit and stay as given.
+        interface, and under ``jax.jit`` and ``jax.vmap``. QSP angles have no limit, and are
+        returned unchanged.
 
         Args:
             parameters: any finite real vectors with the lengths of ``weights``, or all of them
@@ -141,7 +151,7 @@ class FreeParameters:
         """
         shape, _, own = self._circuit_and_weights()
         vectors = self._parameter_vectors(parameters, packing := Packing(own))
-        return self._for_each_sum(_constrained, vectors, packing) if shape.has_limits else vectors
+        return self._for_each_lcu(_constrained, vectors, packing) if shape.has_limits else vectors
 
     def unconstrain(self, weights: Any) -> tuple[np.ndarray, ...]:
         """The parameters that :meth:`constrain` maps to ``weights``: where to start training.
@@ -165,7 +175,7 @@ class FreeParameters:
         packing = Packing(own)
         vectors = as_vectors("weights", weights, list(map(len, own)), packing.is_complex)
         values = within_limits(shape, _constant("unconstrain", vectors), scale)
-        return self._for_each_sum(_unconstrained, values, packing) if shape.has_limits else values
+        return self._for_each_lcu(_unconstrained, values, packing) if shape.has_limits else values
 
     def metric(self, parameters: Any) -> np.ndarray:
         """How far the response moves with the parameters, for natural gradient descent.
@@ -174,7 +184,8 @@ class FreeParameters:
         Give it to ``qml.QNGOptimizer`` as ``metric_tensor_fn``. It runs no circuit.
 
         Args:
-            parameters: as for :meth:`constrain`, usually as one flat vector.
+            parameters: the free parameters that :meth:`constrain` takes, usually as one flat
+                vector.
 
         Returns:
             A square NumPy array, with a row for each entry of the flat vector.
@@ -194,5 +205,5 @@ class FreeParameters:
         model = ResponseModel(shape, self.constrain(vectors), x)
         rows = model.jacobian(model.start)
         if shape.has_limits:
-            rows = block_diag(*self._for_each_sum(_slopes, vectors, packing)) @ rows
+            rows = block_diag(*self._for_each_lcu(_slopes, vectors, packing)) @ rows
         return (rows.conj() @ rows.T).real / count

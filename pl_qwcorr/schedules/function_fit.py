@@ -14,8 +14,8 @@ from pl_qwcorr._base.value import round_up
 from pl_qwcorr.schedules.goals import FunctionGoal
 from pl_qwcorr.schedules.spectrum_fit import MAX_DEGREE, cheapest_weights
 
-#: The numbers of intervals on which f is sampled in turn. A series takes at most a quarter as many
-#: terms, so that most samples test it.
+#: f is sampled on grids of these many intervals, until its series fits. A series has at most a
+#: quarter as many terms as there are samples, so that most samples test the fit.
 _GRIDS = (2**14, 2**16, 2**18)
 
 Spectrum = tuple[float, float]
@@ -69,7 +69,10 @@ def _sampled(f: Callable, energies: np.ndarray, way_out: str) -> np.ndarray:
 
 
 def _series(values: np.ndarray, epsilon: float) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients that matter, and how far their series is from each value."""
+    """The Chebyshev series of the sampled ``values``, and its absolute error at each sample.
+
+    Trailing coefficients are dropped while they add up to at most a hundredth of epsilon.
+    """
     intervals = len(values) - 1
     coefficients = dct(values, 1)[: intervals // 4] / intervals
     sizes = np.abs(coefficients)
@@ -80,12 +83,16 @@ def _series(values: np.ndarray, epsilon: float) -> tuple[np.ndarray, np.ndarray]
 
 
 def _lowest_degree(goal: FunctionGoal, epsilon: float) -> tuple[FunctionGoal, np.ndarray] | float:
-    """The fewest leading terms that meet epsilon or, if none do, the least error that any reach."""
+    """Truncate the series at the lowest degree that meets epsilon, and return goal and weights.
+
+    If no degree meets epsilon, return the least error that any reaches.
+    """
 
     def error(degree: int) -> float:
         return goal.error(None, [goal.weights(degree)])
 
-    # Rounding grows with the degree, so the search doubles up from below.
+    # Rounding grows with the degree, so the highest degree may fail where a lower one works. The
+    # search therefore tries the powers of two first.
     count = len(goal.coefficients)
     degrees = [min(2**k, count - 1) for k in range(count.bit_length() + 1)]
     errors = list(map(error, degrees))
@@ -99,7 +106,10 @@ def _lowest_degree(goal: FunctionGoal, epsilon: float) -> tuple[FunctionGoal, np
 def fitted(
     f: Callable, epsilon: float, alpha: float, shift: float, spectrum: Spectrum | None = None
 ) -> tuple[FunctionGoal, np.ndarray]:
-    """f on shift + [-alpha, alpha], or on ``spectrum`` within it, and weights that meet epsilon."""
+    """Fit f within epsilon, and return the fitted function and the weights of its LCU.
+
+    The fit is on [shift - alpha, shift + alpha], or only on ``spectrum`` if that is given.
+    """
     low, high = spectrum or (shift - alpha, shift + alpha)
     way_out = (_WAY_OUT if spectrum is None else _WAY_OUT_ON_A_SPECTRUM).format(low, high)
     centre, radius = (shift, alpha) if spectrum is None else ((high + low) / 2, (high - low) / 2)
@@ -133,7 +143,7 @@ def fitted(
         )
     if spectrum is None:
         return found
-    # No polynomial of lower degree meets f on the interval, whatever it does outside.
+    # The search starts from the degree just found, since no lower degree fits f on the spectrum.
     cheapest = cheapest_weights(replace(goal, spectrum=spectrum), epsilon, len(found[1]) - 1)
     if cheapest is None:
         raise ValueError(

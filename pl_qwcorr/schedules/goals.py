@@ -21,14 +21,14 @@ from pl_qwcorr.schedules.shape import Composition
 
 
 class EvolutionGoal(NamedTuple):
-    """e^{-i tau x}, for |x| up to ``window``."""
+    """The goal of an evolution: F(x) = e^{-i tau x} for all |x| <= ``window``."""
 
     tau: float
     window: float = 1.0
 
     @property
     def most_trained(self) -> int:
-        """How many leading weights of a vector are tuned; later ones are far below rounding."""
+        """How many leading weights of a vector are tuned. Later ones are far below rounding."""
         return 160
 
     @property
@@ -46,9 +46,11 @@ class EvolutionGoal(NamedTuple):
     def on_grid(
         self, shape: Composition, weights: Sequence[np.ndarray], x: np.ndarray
     ) -> tuple[Sequence[float] | None, Any]:
-        """For each weight vector, the tau of the exact evolution that its value is divided by.
+        """Say how tuning should compare the response with this goal at the points ``x``.
 
-        Also what the whole response should be at ``x`` after those divisions.
+        The first result has a tau for each LCU. Dividing the LCU's value by e^{-i tau x} keeps it
+        near 1, and slowly varying. The second result is what the whole response should be after
+        those divisions.
         """
         return shape.shares(self.tau, weights), 1.0
 
@@ -73,10 +75,12 @@ def basis_factors(count: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class FunctionGoal(Value):
-    """A function f(shift + alpha x), for one LCU. Its methods are those of EvolutionGoal.
+    """The goal of a matrix function: one LCU with F(x) = f(shift + alpha x).
+
+    Its methods have the same meanings as those of :class:`EvolutionGoal`.
 
     Attributes:
-        coefficients: of a Chebyshev series that stands for f on the ``interval``.
+        coefficients: those of a long Chebyshev series, which stands for f on the ``interval``.
         remainder: how far that series is from f, where f was sampled.
         fit_error: the error of the weights that were first fitted to it.
         spectrum: the energies between which H's eigenvalues were said to lie, if they were. They
@@ -114,7 +118,10 @@ class FunctionGoal(Value):
         return self._from_unit(np.sin(np.linspace(-np.pi / 2, np.pi / 2, 2 * intervals + 1)))
 
     def _interpolated(self, function: Callable, length: int) -> np.ndarray:
-        """The series on the ``interval`` of polynomials with so many terms, from their values."""
+        """The Chebyshev series on the ``interval`` of polynomials that have ``length`` terms.
+
+        ``function`` evaluates the polynomials, with one column for each if there are several.
+        """
         count = next_fast_len(length, real=True)
         x = self._from_unit(np.cos(np.pi * (np.arange(count) + 0.5) / count))
         series = dct(function(x), 2, axis=0)[:length] / count
@@ -132,7 +139,7 @@ class FunctionGoal(Value):
         return self._interpolated(lambda x: chebvander(x, degree), degree + 1)
 
     def weights(self, degree: int) -> np.ndarray:
-        """Those of the series, cut off after ``degree``."""
+        """The weights of the LCU that applies the series, truncated after ``degree``."""
         kept = np.pad(self.coefficients, (0, degree))[: degree + 1]
         return kept / basis_factors(degree + 1)
 
@@ -150,7 +157,7 @@ class FunctionGoal(Value):
     def rounding(self, shape: Composition | None, weights: Sequence[np.ndarray]) -> float:
         (vector,) = weights
         sizes = np.abs(vector * basis_factors(len(vector)))
-        slope = np.arange(len(vector)) ** 2 @ sizes  # by which the rounding of x grows
+        slope = np.arange(len(vector)) ** 2 @ sizes  # bounds |F'|, which amplifies x's rounding
         if self.spectrum is not None:  # moving the series to the interval rounds x again
             slope *= 3
         return self.remainder + FIXED_ROUNDING * sizes.sum() + 2.0**-53 * slope

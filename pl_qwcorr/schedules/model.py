@@ -11,12 +11,17 @@ from pl_qwcorr.schedules.shape import Composition, Node
 
 
 class Packing:
-    """Vectors like ``examples``, joined into a real one. A complex vector takes twice the room,
-    for its real parts and then its imaginary parts."""
+    """Joins vectors of the lengths and types of ``examples`` into one real vector.
+
+    A complex vector takes twice the room: first its real parts, and then its imaginary parts.
+    """
 
     def __init__(self, examples: Sequence[Tensor]):
         self.is_complex = list(map(is_complex, examples))
-        sizes = [len(v) * (1 + twice) for v, twice in zip(examples, self.is_complex, strict=True)]
+        sizes = [
+            len(v) * (1 + complex_weights)
+            for v, complex_weights in zip(examples, self.is_complex, strict=True)
+        ]
         ends = np.cumsum(sizes).tolist()
         self.parts = [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
         self.size = ends[-1]
@@ -25,18 +30,18 @@ class Packing:
         return np.concatenate(list(map(as_real, vectors, self.is_complex)))
 
     def unpack(self, vector: Tensor) -> tuple[Tensor, ...]:
-        """For a vector of any interface."""
+        """Undo :meth:`pack`. The vector may belong to any autodiff library."""
         parts = [vector[part] for part in self.parts]
         return tuple(map(from_real, parts, self.is_complex))
 
 
-def as_real(vector: np.ndarray, twice: bool) -> np.ndarray:
-    return np.r_[vector.real, vector.imag] if twice else vector
+def as_real(vector: np.ndarray, complex_weights: bool) -> np.ndarray:
+    return np.r_[vector.real, vector.imag] if complex_weights else vector
 
 
-def from_real(vector: Tensor, twice: bool) -> Tensor:
+def from_real(vector: Tensor, complex_weights: bool) -> Tensor:
     half = len(vector) // 2
-    return vector[:half] + 1j * vector[half:] if twice else vector
+    return vector[:half] + 1j * vector[half:] if complex_weights else vector
 
 
 class _Dual:
@@ -72,9 +77,11 @@ class _Dual:
 def _tree_jacobian(
     tree: Node, values: Sequence[np.ndarray], leaf_slopes: Mapping[int, np.ndarray]
 ) -> np.ndarray:
-    """The derivative of the tree's value, with one row for each row of each level's slopes.
+    """The derivative of the tree's value, with one row for each row in ``leaf_slopes``.
 
-    The tree sees the weights only through its leaves, so two slopes for each leaf do.
+    The tree depends on the weights only through the values of its leaves. So it is differentiated
+    in just two directions for each leaf, the real and the imaginary, and the chain rule does the
+    rest.
     """
     seeds = np.kron(np.eye(len(values)), [1, 1j])[:, :, None]
     duals = [_Dual(value, seed) for value, seed in zip(values, seeds, strict=True)]
@@ -116,9 +123,11 @@ class ResponseModel:
             return
         factors = [inverse_evolution(share, x) for share in shares or [0.0] * len(weights)]
         self._terms = {}
-        for level, twice in zip(self.levels, self.packing.is_complex, strict=True):
+        for level, complex_weights in zip(self.levels, self.packing.is_complex, strict=True):
             terms = np.array(list(shape.series.basis(x, len(weights[level][:longest]))))
-            self._terms[level] = (np.r_[terms, 1j * terms] if twice else terms) * factors[level]
+            if complex_weights:
+                terms = np.r_[terms, 1j * terms]
+            self._terms[level] = terms * factors[level]
         self._fixed_values = [
             shape.series.value(vector, x) * factor
             for vector, factor in zip(self.fixed, factors, strict=True)
@@ -145,10 +154,11 @@ class ResponseModel:
         return evaluate(self.shape.tree, self._leaves(vector))
 
     def jacobian(self, vector: np.ndarray) -> np.ndarray:
-        """With a row for each entry of the vector, and a column for each point."""
+        """The response's derivative, with a row for each weight and a column for each point."""
         if self.shape.is_series:
             return _tree_jacobian(self.shape.tree, self._leaves(vector), self._terms)
-        # A sequence is linear in the cosine and the sine of half of each angle.
+        # A QSP sequence is linear in the cosine and the sine of half of each angle. So adding pi to
+        # an angle gives twice the derivative in that angle.
         turned = vector + np.pi * np.eye(len(vector))
         slopes = self.shape.algorithm.value(turned.T[:, :, None], self.x) / 2
         return _tree_jacobian(self.shape.tree, self._leaves(vector), {0: slopes})

@@ -13,6 +13,7 @@ from pl_qwcorr.schedules import methods
 from pl_qwcorr.schedules.methods.base import Method, PowerSeries
 from pl_qwcorr.schedules.shape import Shape
 
+#: The largest values that the options accept. docs/limits.md lists them for users.
 MAX_TAU = 1e9
 MAX_SEGMENTS = 2 * 10**9
 MAX_CUTOFF = 5 * 10**7
@@ -29,7 +30,7 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class Options:
-    """Checked options. None stands for "choose it"."""
+    """The options of a schedule, after checking. Segments or cutoffs of None are to be chosen."""
 
     method: Method
     rounds: int = 1
@@ -53,7 +54,8 @@ class Options:
         return _shape(self.method.name, self.amplify, self.oaa_steps, segments, cutoffs)
 
 
-#: A search meets the same shapes many times, and each remembers its tree and its queries.
+#: Shapes are cached, because a search meets the same ones many times, and each has already computed
+#: its tree and its queries.
 _shape = lru_cache(maxsize=1024)(Shape)
 
 

@@ -1,7 +1,7 @@
 """The scalar function F(x) that a circuit applies to each eigenvalue x of H/alpha.
 
-Only arithmetic operators touch the weights, so every function here runs on arrays of any
-interface.
+The weights enter only through arithmetic operators. So every function here works on the arrays of
+NumPy, autograd, JAX and PyTorch, and is differentiable.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -47,7 +47,11 @@ def checked_eigenvalues(x: Any) -> Tensor:
 
 
 def amplified(value: Tensor, modulus_squared: Tensor, steps: int) -> Tensor:
-    """k steps of OAA: sin(phi) becomes sin((2k+1) phi). One step gives f (3 - |f|^2)/2."""
+    """The value of a block after ``steps`` steps of oblivious amplitude amplification (OAA).
+
+    k steps turn a success amplitude sin(phi) into sin((2k + 1) phi). One step turns the value f
+    into f (3 - |f|^2) / 2.
+    """
     norm = oaa_norm(steps)
     twice_cosine = 2 - modulus_squared * (4 / norm**2)
     previous, current = 1.0, twice_cosine + 1
@@ -86,10 +90,11 @@ def inverse_evolution(tau: Tensor, x: Tensor) -> Tensor:
 
 
 def relative_value(method: Method, weights: Tensor, share: float, x: Tensor) -> Tensor:
-    """A leaf's value with its share of the ideal evolution divided out.
+    """A leaf's value, divided by the ideal evolution for its ``share`` of tau.
 
-    OAA commutes with a phase, so with these leaves every stage of the tree evaluates to its
-    ratio to the ideal evolution: near 1, and slowly varying however large tau is.
+    OAA commutes with a phase. So with these values at its leaves, every node of the tree evaluates
+    to its ratio to the ideal evolution. That ratio is near 1, and varies slowly however large tau
+    is.
     """
     value = method.value(weights, x)
     return value * inverse_evolution(share, x) if share else value

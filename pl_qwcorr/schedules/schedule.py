@@ -30,11 +30,12 @@ from pl_qwcorr.schedules.shape import Shape
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule(Summarized, FreeParameters):
-    """How e^{-i tau x} is approximated on [-1, 1]. Immutable; made by :func:`schedule`.
+    """A circuit's approximation of e^{-i tau x}. It is immutable, and :func:`schedule` makes it.
 
-    It holds the shape of a circuit, its weights and their error, which is all that does not depend
-    on H. The circuit applies one function F, the :meth:`response`, to each eigenvalue x of H /
-    alpha. At tau = 0 the circuit is empty, with ``segments == (0,)``.
+    It holds everything about a circuit that does not depend on H: its segments and cutoffs, its
+    weights and their error. The circuit applies one function F, the :meth:`response`, to each
+    eigenvalue x of H / alpha, which lies in [-1, 1]. At tau = 0 the circuit is empty, with
+    ``segments == (0,)``.
 
     Attributes:
         tau: alpha times the time.
@@ -110,7 +111,7 @@ class Schedule(Summarized, FreeParameters):
 
     @property
     def queries(self) -> int:
-        """How often the circuit applies a walk step or its adjoint (Taylor's, a block encoding)."""
+        """How often the circuit uses H: its walk steps, or for Taylor its block encodings."""
         return self.shape.queries
 
     @cached_property
@@ -123,9 +124,9 @@ class Schedule(Summarized, FreeParameters):
 
     @cached_property
     def scale(self) -> float:
-        """What the circuit divides the evolution by; 1 unless success is heralded.
+        """The subnormalisation: on success, the circuit applies the evolution divided by this.
 
-        A heralded circuit (``amplify="none"``) succeeds about once in scale^2 runs.
+        It is 1 unless ``amplify="none"``. Such a circuit succeeds about once in scale^2 runs.
         """
         return limits.scale_of(self.shape, self.weights)
 
@@ -135,11 +136,11 @@ class Schedule(Summarized, FreeParameters):
         return success_bound(self.error, self.scale)
 
     def response(self, x: Tensor, weights: Any = None) -> Tensor:
-        """The function F(x) that the circuit applies, times ``scale``, in place of e^{-i tau x}.
+        """The function F(x) that approximates e^{-i tau x}. The circuit applies F(x) / ``scale``.
 
         Args:
             x: eigenvalues of H / alpha, as a number or an array within [-1, 1].
-            weights: in the form of ``self.weights``; its own by default.
+            weights: a tuple of vectors like ``self.weights``, which is the default.
 
         Returns:
             Complex values with the shape of ``x``, differentiable in ``weights``.
@@ -155,7 +156,7 @@ class Schedule(Summarized, FreeParameters):
         """The mean of ``|F(x) - e^{-i tau x}|^2`` over a Chebyshev grid within ``window``.
 
         Args:
-            weights: in the form of ``self.weights``; its own by default.
+            weights: a tuple of vectors like ``self.weights``, which is the default.
 
         Returns:
             A real scalar, differentiable in ``weights``.
@@ -177,7 +178,7 @@ class Schedule(Summarized, FreeParameters):
         and ``sum |c_m|`` for Taylor.
 
         Args:
-            weights: in the form of ``self.weights``; its own by default.
+            weights: a tuple of vectors like ``self.weights``, which is the default.
 
         Returns:
             One real scalar for each cutoff, differentiable in ``weights``.
@@ -303,12 +304,12 @@ def success_text(probability: float, scale: float, heralded: bool) -> str:
 
 @lru_cache(maxsize=64)
 def _certified(schedule: Schedule) -> float:
-    """Shared by equal schedules, such as a plan's and the one that it was made from."""
+    """The certified error. It is cached, so that a plan and its schedule compute it only once."""
     return certify(schedule.shape, schedule.tau, schedule.weights, schedule.window)
 
 
 def checked_weights(schedule: Schedule, weights: Any) -> tuple[Tensor, ...]:
-    """``weights`` as vectors that the schedule's circuit takes; its own for None."""
+    """Check ``weights`` against the schedule's lengths and limits. None gives its own weights."""
     if weights is None:
         return schedule.weights
     return limits.within_limits(

@@ -34,7 +34,7 @@ def checked_epsilon(epsilon: Any) -> float:
 
 
 def _repeats(method: AngleSequence, tau: float, options: Options) -> int:
-    """A longer stretch than the angle solver takes is cut into equal ones."""
+    """The number of equal QSP sequences, so that each is short enough for the angle solver."""
     return options.segments[0] if options.segments else max(1, math.ceil(abs(tau) / method.max_tau))
 
 
@@ -60,6 +60,7 @@ def require_reachable(tau: float, epsilon: float, options: Options) -> None:
 
 
 def _solved(method: AngleSequence, tau: float, epsilon: float, options: Options) -> Schedule:
+    """The schedule of a method whose angles are solved for, as those of QSP are."""
     repeats = _repeats(method, tau, options)
     if abs(tau) / repeats > method.max_tau:
         raise ValueError(

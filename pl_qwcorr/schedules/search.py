@@ -1,7 +1,8 @@
-"""The cheapest segments and cutoffs whose analytic weights meet epsilon.
+"""The search for the cheapest segments and cutoffs whose analytic weights meet epsilon.
 
-Candidates are judged by their sampled error, never by the size of one weight, and the winner
-is certified. No step takes longer as tau grows.
+Each candidate is judged by its error on a grid, which is quick, and only the winner is certified.
+The absolute value of a single weight would be a poor guide to that error. The time that one
+candidate takes does not grow with tau.
 """
 
 import math
@@ -32,10 +33,11 @@ _LOOSEST = 1.0
 
 @cache
 def longest_segments(method: PowerSeries, oaa_steps: int) -> np.ndarray:
-    """For each cutoff M from 0, the largest tau/r at which a segment is usable.
+    """For each cutoff M from 0, the largest tau that one segment can cover.
 
-    Usable means that s is within its limit and that the weights cut off are small. The last
-    entry holds for all larger cutoffs, and its index is enough for full precision.
+    The 1-norm s of the segment's weights must be within its limit, and the weights beyond the
+    cutoff must be small. The last entry holds for all larger cutoffs, and its index is a cutoff
+    that reaches full precision.
     """
     limit = TARGET * oaa_norm(oaa_steps)
     lengths = np.linspace(0, method.reach(limit), 257)
@@ -64,7 +66,10 @@ def rounding_floor(tau: float, options: Options) -> float:
 
 
 def _split(total: int, group: int, rounds: int) -> tuple[int, ...]:
-    """At least ``total`` segments, of which each inner round gathers about ``group``."""
+    """The segments (r, r', ...) of each round, with a product of at least ``total``.
+
+    Each inner round corrects about ``group`` repetitions of the round before it.
+    """
     if rounds <= 1:
         return (total,)
     outer = _split(-(-total // group), group, rounds - 1)
@@ -73,7 +78,11 @@ def _split(total: int, group: int, rounds: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class _Family:
-    """Candidates that differ in their total number of segments alone."""
+    """Candidates that differ only in their total number of segments.
+
+    ``cutoff`` is that of a segment. With several rounds, ``group`` is passed to :func:`_split`, and
+    ``budget`` is the error that an inner round may leave.
+    """
 
     cutoff: int
     group: int = 1
@@ -81,6 +90,8 @@ class _Family:
 
 
 class _Search:
+    """One search for the cheapest shape whose sampled error meets ``target``."""
+
     def __init__(
         self,
         tau: float,
@@ -106,7 +117,10 @@ class _Search:
         return options.shape(segments, (family.cutoff,) + (0,) * options.rounds)
 
     def complete(self, shape: Shape, budget: float) -> tuple[Shape, float] | None:
-        """``shape`` with its shortest sufficient corrections, and its scale."""
+        """Give each correction of ``shape`` the lowest cutoff that is accurate enough.
+
+        Returns the completed shape and its subnormalisation, or None if no cutoffs work.
+        """
         method, tau, norms = shape.series, self.tau, shape.norms(math.inf)
         weights = [method.exponential(tau / shape.total_segments, shape.cutoffs[0])]
         if method.one_norm(weights[0]) > TARGET * norms[0]:
@@ -117,7 +131,7 @@ class _Search:
             return (shape, 1.0) if error <= self.tolerance(shape, weights) else None
         cutoffs = list(shape.cutoffs)
         for level in range(1, shape.rounds + 1):
-            limit = min(TARGET * norms[level], 4.0)  # a heralded sum has no limit of its own
+            limit = min(TARGET * norms[level], 4.0)  # without OAA, an LCU's s has no limit
             if math.isinf(norms[level]):
                 limit = min(limit, math.sqrt(self.cost / shape.queries) / HERALD_ROOM)
             # Cutting the series off lowers its s by about the error that this leaves.
@@ -142,7 +156,7 @@ class _Search:
             weights.append(series[: last + 1])
             shape = self.options.shape(shape.segments, tuple(cutoffs))
             if level < shape.rounds and shape.queries >= self.cost:
-                return shape, 1.0  # already too dear to win, which is all that matters
+                return shape, 1.0  # it already costs too much to win, so it need not be completed
         return shape, HERALD_ROOM * float(s[last]) if shape.heralded else 1.0
 
     def tolerance(self, shape: Shape, weights: list[np.ndarray]) -> float:
@@ -187,7 +201,7 @@ class _Search:
         return range(lowest, len(longest_segments(options.series, options.oaa_steps)) + 1)
 
     def refine(self, family: _Family, low: int) -> None:
-        """Zoom in on the best total between ``low`` and the last that could beat the best."""
+        """Narrow in on the best number of segments, from ``low`` up to the most that could win."""
         shape = self.skeleton(family, low)
         segment, *_ = leaves(shape.tree)
         floor = segment.calls * family.cutoff / shape.total_segments

@@ -1,7 +1,10 @@
 """How segments, corrections and amplification are nested in a circuit.
 
-A :class:`Shape` unfolds into a small tree. The response, the error bound, the query count and
-the circuit are each a walk over that tree, so a new variant is written here alone.
+A :class:`Shape` unfolds into a small tree. The response, the error bound, the query count and the
+circuit are each computed by traversing that tree, so a new variant is written only here.
+
+The leaves of the tree are linear combinations of unitaries (LCUs) or QSP sequences. A leaf's
+*level* is the position of its vector in ``weights``.
 """
 
 import math
@@ -19,7 +22,7 @@ from pl_qwcorr.schedules.methods.base import Method, PowerSeries
 
 @dataclass(frozen=True)
 class Sum:
-    """The linear combination of powers with ``weights[level]``."""
+    """An LCU: the linear combination of powers that has the coefficients ``weights[level]``."""
 
     level: int
 
@@ -50,7 +53,11 @@ class Product:
 
 @dataclass(frozen=True)
 class Scaled:
-    """``body`` times a factor, where OAA meets another norm than the one that it undoes."""
+    """``body`` times a constant.
+
+    It arises in a hand-built circuit, where OAA is applied to a block whose normalisation is not
+    the one that OAA removes.
+    """
 
     body: "Node"
     factor: float
@@ -60,17 +67,18 @@ Node = Sum | Signal | Amplified | Product | Scaled
 
 
 def oaa_norm(steps: int) -> float:
-    """The normalisation 1/sin(pi/(4k+2)) that k steps of OAA undo exactly."""
+    """The normalisation 1/sin(pi/(4k+2)) that k steps of OAA remove exactly."""
     return 2.0 if steps == 1 else 1 / math.sin(math.pi / (4 * steps + 2))
 
 
 class Leaf(NamedTuple):
     level: int
-    uses: int  # its power in F
-    calls: int  # how often the circuit runs it
+    uses: int  # how often it is a factor of the response F
+    calls: int  # how often the circuit runs it, which is more often because OAA repeats it
 
 
 def leaves(node: Node | None, uses: int = 1, calls: int = 1) -> Iterator[Leaf]:
+    """The leaves below ``node``, in the order in which they are first applied."""
     match node:
         case Sum(level) | Signal(level):
             yield Leaf(level, uses, calls)
@@ -84,7 +92,10 @@ def leaves(node: Node | None, uses: int = 1, calls: int = 1) -> Iterator[Leaf]:
 
 
 class Composition(ABC):
-    """A tree whose leaf of each level has ``cutoffs[level] + 1`` weights, for one method."""
+    """The structure of a circuit, planned or hand-built: its method, its tree and its cutoffs.
+
+    The leaf of each level has ``cutoffs[level] + 1`` weights.
+    """
 
     method: str
     cutoffs: tuple[int, ...]
@@ -108,7 +119,7 @@ class Composition(ABC):
 
     @abstractmethod
     def norms(self, scale: float) -> tuple[float, ...]:
-        """What each level's sum is divided by in the circuit."""
+        """For each level, the number by which the circuit divides that LCU."""
 
     @abstractmethod
     def shares(self, tau: float, weights: Sequence[np.ndarray]) -> Sequence[float]:
@@ -120,7 +131,7 @@ class Composition(ABC):
 
     @property
     def is_series(self) -> bool:
-        """Whether the weights are those of sums of powers, and not angles."""
+        """Whether the weights are the coefficients of LCUs, and not QSP angles."""
         return isinstance(self.algorithm, PowerSeries)
 
     @property
@@ -134,7 +145,7 @@ class Composition(ABC):
 
     @property
     def has_limits(self) -> bool:
-        """Whether the weights must keep their s within a limit."""
+        """Whether the 1-norm s of each weight vector has a limit."""
         return self.is_series and not self.empty
 
     @cached_property
@@ -145,7 +156,7 @@ class Composition(ABC):
 
 @dataclass(frozen=True)
 class Shape(Composition):
-    """All that fixes a circuit but for H and the weights.
+    """The structure of a planned circuit: everything except H and the weights.
 
     Level 0 is the segment and level j is the j-th correction. ``segments == (0,)`` is the
     empty circuit of tau = 0.

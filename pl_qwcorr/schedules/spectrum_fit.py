@@ -1,6 +1,6 @@
 """The polynomial that meets f on part of [-1, 1] and takes the fewest queries for one success.
 
-Outside that part the polynomial is free. A sum of degree n whose Chebyshev coefficients have the
+Outside that part the polynomial is free. An LCU of degree n whose Chebyshev coefficients have the
 1-norm s succeeds about once in s^2 runs, so the search is for the least n s^2.
 
 At each degree, ridge regression finds the smallest coefficients that still meet epsilon. Weighting
@@ -17,19 +17,24 @@ from scipy.linalg import svd
 from pl_qwcorr.schedules.certificate import polynomial_bound
 from pl_qwcorr.schedules.goals import FunctionGoal, basis_factors
 
-#: Each trial decomposes a square matrix of the degree's size, which then takes about ten seconds.
+#: The highest degree that is fitted. Each trial takes the SVD of a square matrix of that size,
+#: which needs about ten seconds at this limit.
 MAX_DEGREE = 3000
 
-#: The degree moves by the first factor. Below ``_CHEAP_DEGREE`` it then moves by the second.
+#: The search multiplies or divides the degree by the first factor. If the best degree is at most
+#: ``_CHEAP_DEGREE``, where fits are quick, it then refines it with the second.
 _STEPS, _CHEAP_DEGREE = (1.3, 1.1), 300
 
-#: At low degrees the cost falls in stairs, so the search goes on past this many steps with no gain.
+#: At low degrees the cost does not fall at every step. So the search stops only after this many
+#: steps in a row without a gain.
 _PATIENCE = 4
 
-#: The cost is flat near its minimum, so a long fit stops once a step gains less than this share.
+#: The cost is flat near its minimum. So above ``_CHEAP_DEGREE``, the search stops once a step
+#: lowers it by less than this fraction.
 _LEAST_GAIN = 0.1
 
-#: Ridges are tried between these multiples of the largest singular value, and then bisected.
+#: The range of the ridge parameter, as multiples of the largest singular value, and the number of
+#: bisections that refine it.
 _RIDGES, _BISECTIONS = (1e-17, 1e2), 7
 
 
@@ -50,7 +55,7 @@ class _Fitter:
         self._goal, self._epsilon = goal, epsilon
 
     def _preference(self, degree: int, earlier: _Fit | None) -> np.ndarray:
-        """How large each coefficient may be, relative to the others."""
+        """A scale for each coefficient. The ridge penalises the coefficient over its scale."""
         if earlier is None or not earlier.series.any():
             return np.ones(degree + 1)
         sizes = np.abs(earlier.series)
@@ -121,9 +126,10 @@ def _descended(fitter: _Fitter, best: _Fit, factor: float) -> _Fit:
 def cheapest_weights(
     goal: FunctionGoal, epsilon: float, degree: int
 ) -> tuple[FunctionGoal, np.ndarray] | None:
-    """The goal with its ``fit_error``, and the weights; None if no degree reaches epsilon.
+    """Search from ``degree`` for the fit with the fewest queries for one success.
 
-    The search starts from ``degree``.
+    Returns the goal, with its ``fit_error`` set, and the weights. Returns None if no degree reaches
+    epsilon.
     """
     fitter = _Fitter(goal, epsilon)
     while degree > MAX_DEGREE or (best := fitter.fit(degree, None)) is None:

@@ -37,7 +37,7 @@ class Stored(NamedTuple):
 
 
 def _checksum(stored: Stored) -> str:
-    """Of the values and not of the text, so that another program may lay the text out anew."""
+    """The CRC-32 of the values and not of the text, so that other programs may reformat it."""
     shape = stored.shape
     scalars = [stored.tau, shape.oaa_steps, *shape.segments, *shape.cutoffs, stored.window]
     numbers = np.concatenate([scalars, *stored.weights, *stored.analytic_weights])

@@ -10,7 +10,8 @@ from pl_qwcorr.schedules.methods.base import PowerSeries
 from pl_qwcorr.schedules.response import evaluate, inverse_evolution
 from pl_qwcorr.schedules.shape import Shape
 
-#: Cutoffs are first screened on this many intervals of the grid, which rules out most of them.
+#: All cutoffs are first tested on a coarse grid of this many intervals, which rules out most of
+#: them.
 _SCREEN_INTERVALS = 16
 
 #: The cutoffs that pass are then tried on the whole grid, this many at a time.
@@ -24,7 +25,7 @@ def _grid_basis(method: PowerSeries, intervals: int, count: int) -> tuple[np.nda
 
 
 def _sums(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """``weights @ terms``. Real weights act on both parts of a term alike, at half the cost."""
+    """``weights @ terms`` for real weights and complex terms, as a faster real product."""
     return (weights @ terms[: weights.shape[-1]].view(float)).view(complex)
 
 
@@ -38,8 +39,8 @@ def first_sufficient(
 ) -> int | None:
     """The first of the ascending ``cutoffs`` whose sampled error is within ``tolerance``.
 
-    The error is that of the stage which ``series``, cut off there, corrects after the levels
-    ``inner``.
+    ``series`` holds all the weights of a correction, and ``inner`` those of the LCUs before it. The
+    error is that of the circuit up to and including this correction, truncated at the cutoff.
     """
     if not len(cutoffs):
         return None

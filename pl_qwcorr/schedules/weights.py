@@ -22,7 +22,7 @@ HERALD_ROOM = 1.01
 
 
 def scale_of(shape: Shape, weights: Sequence[np.ndarray]) -> float:
-    """The factor by which the circuit's block falls short of F."""
+    """The subnormalisation: the circuit applies F / scale. It is 1 if OAA amplifies every LCU."""
     if not shape.heralded or shape.empty:
         return 1.0
     scale = max(1.0, HERALD_ROOM * float(shape.series.one_norm(weights[-1])))
@@ -45,7 +45,8 @@ def shrink(method: PowerSeries, weights: Tensor, limit: float) -> Tensor:
     if method.one_norm(values) <= limit:
         return weights
     counts = method.multiplicities(len(values))
-    # Sizes are taken relative to the largest, or huge weights would swamp the limit in rounding.
+    # Absolute values are measured from the largest one. Otherwise the limit would be lost in the
+    # rounding of huge weights.
     sizes = np.abs(values) / counts
     largest = sizes.max()
     gaps = np.maximum(sizes - largest, -2 * limit)  # any further below are set to 0 anyway
@@ -109,7 +110,7 @@ def as_vectors(
 
 
 def within_limit(name: str, method: PowerSeries, weights: Tensor, norm: float) -> Tensor:
-    """``weights`` themselves, or an error if their s is too large for a sum divided by ``norm``.
+    """``weights`` themselves, or an error if their s is too large for an LCU divided by ``norm``.
 
     Under ``jax.jit`` the check runs with the compiled function.
     """
