@@ -1,1 +1,1 @@
-"""Step 5, bind: a plan or a composition, with trainable data, as one operation."""
+"""Step 5, bind: operations that join a plan or a composition with its trainable parameters."""

@@ -1,4 +1,4 @@
-"""The whole algorithm as one template."""
+"""``Evolution``: the circuit of a plan as one PennyLane operation."""
 
 from __future__ import annotations
 
@@ -61,11 +61,14 @@ def _with_encoding(plan: Plan, encoding: Encoding) -> Plan:
 class Evolution(EvolutionBase):
     """e^{-iHt}, global phase included, as the circuit of a plan.
 
-    By default this is Berry and Novo's Algorithm 1: :class:`OAA` around a :class:`Chain` of r
-    :class:`Segment` and one :class:`Correction`, between a :class:`WalkPrep` and its adjoint, which
-    cancel against those inside. It acts on ``plan.wires + plan.work_wires``. With the work wires 0
-    before and after, it applies a matrix B to the system, and ||scale * B - e^{-iHt}|| is at most
-    ``plan.error`` for the plan's own weights.
+    By default this is Berry and Novo's Algorithm 1. That is :class:`OAA` around a :class:`Chain` of
+    r :class:`Segment` and one :class:`Correction`. A :class:`WalkPrep` before it and its adjoint
+    after it cancel against the preparations inside.
+
+    The operation acts on ``plan.wires + plan.work_wires``. When the work wires start and end in 0,
+    it applies a matrix B to the system. With the plan's own weights, ||scale * B - e^{-iHt}|| is at
+    most ``plan.error``. Here ``plan.scale`` is the subnormalisation, which is 1 if success is
+    amplified.
 
     Args:
         plan: a :class:`Plan`, from :func:`plan`, :func:`tune` or :func:`train`.
@@ -73,7 +76,8 @@ class Evolution(EvolutionBase):
 
     Raises:
         TypeError: if ``plan`` is not a :class:`Plan`.
-        ValueError: if the weights have other lengths or exceed ``plan.s_limits``.
+        ValueError: if the weights have other lengths than the plan's, or their 1-norms exceed
+            ``plan.s_limits``.
 
     Example:
         >>> plan = qw.plan(qml.X(0), time=np.pi / 3, epsilon=1e-8)
@@ -112,7 +116,7 @@ class Evolution(EvolutionBase):
 
     @property
     def encoding(self) -> Encoding:
-        """How H enters."""
+        """The block encoding of H, with the current values of its trainable parameters."""
         return self.settings.plan.encoding.with_variables(self.named_data.variables)
 
     def fails_at_most(self) -> float:

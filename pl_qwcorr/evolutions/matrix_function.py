@@ -24,7 +24,7 @@ from pl_qwcorr.schedules.weights import HERALD_ROOM
 
 
 def _checked_spectrum(spectrum: Any, encoding: Encoding) -> Spectrum | None:
-    """The part of ``spectrum`` that is within alpha of the identity term."""
+    """Check ``spectrum``, and clip it to within alpha of the coefficient of the identity in H."""
     if spectrum is None:
         return None
     try:
@@ -51,7 +51,7 @@ def _checked_spectrum(spectrum: Any, encoding: Encoding) -> Spectrum | None:
 def _warn_if_missed(
     f: Callable, function: FunctionGoal, encoding: Encoding, epsilon: float
 ) -> None:
-    """The fit sees f only at its samples. For a small H, check it at the eigenvalues too."""
+    """Warn if the fit misses f at an eigenvalue of a small H. The fit saw only samples of f."""
     x = np.clip(eigenvalues(encoding) / (encoding.alpha or 1), *function.interval)
     energies = encoding.shift + encoding.alpha * x
     energies = np.clip(energies, *function.spectrum or (-np.inf, np.inf))
@@ -74,35 +74,43 @@ def matrix_function(
     work_wires: WiresLike | None = None,
     minimize: Literal["cnot"] | None = None,
 ) -> Walk:
-    """Apply f(H) within ``epsilon``: a filter, imaginary time, a resolvent.
+    """Apply f(H) within ``epsilon``, such as a filter, imaginary-time evolution or a resolvent.
 
-    The circuit is one :class:`PowerSum` with complex weights, by default of the lowest degree
-    that meets ``epsilon``. It succeeds with probability (||f(H) psi|| / scale)^2.
+    The circuit is one :class:`PowerSum` with complex weights, by default of the lowest degree that
+    meets ``epsilon``. It applies f(H) / scale, where ``scale`` is the subnormalisation of the
+    returned Walk. So on a state psi it succeeds with probability (||f(H) psi|| / scale)^2.
 
-    Its ``error()`` has two parts. The distance to a long Chebyshev series of f is proved. That
-    series' distance to f is sampled at 16,385 points or more, so a spike between them goes unseen.
+    The Walk's ``error()`` has two parts. The first is the distance from the circuit to a long
+    Chebyshev series of f, and is proved. The second is the distance from that series to f. It is
+    sampled at 16,385 points or more, so a spike between those points goes unseen.
 
     Args:
-        H: as for :func:`plan`, with constant coefficients.
+        H: the Hamiltonian: a Hermitian PennyLane operator, a dense or sparse matrix, or an
+            :class:`Encoding`. Its coefficients must be constant.
         f: maps an array of energies, identity term included, to real or complex values. Without
-            ``spectrum`` it must be smooth on all of [c - alpha, c + alpha], where c is the
-            coefficient of the identity in H. That interval is wider than the spectrum.
-        epsilon: the error of ``block()``, in the spectral norm.
+            ``spectrum`` it must be smooth on all of [c - alpha, c + alpha]. Here c is the
+            coefficient of the identity in H, and alpha is the number by which the encoding divides
+            H: for a Pauli sum, the 1-norm of the other coefficients. That interval is wider than
+            the spectrum.
+        epsilon: the largest allowed distance from the Walk's ``block()`` to f(H), in the spectral
+            norm.
         spectrum: a pair (low, high) between which all eigenvalues of H lie, identity term included.
             Either may be infinite. f is then called and fitted only there, and the degree is the
             one that takes the fewest queries for one success, ``queries * scale**2``.
-        wires: the system wires. They place a matrix, and they order or extend an operator's own.
+        wires: the system wires. For a matrix they say where it acts. For an operator they give the
+            order of its wires, and may add more.
         work_wires: labels for the extra wires, which start in 0. Only as many as needed are used.
-        minimize: ``"cnot"`` for the same block with the fewest two-qubit gates that fit into
-            ``work_wires``.
+        minimize: ``"cnot"`` to apply the same matrix with the fewest two-qubit gates that
+            ``work_wires`` allow.
 
     Returns:
         A :class:`Walk`, which a QNode applies.
 
     Raises:
-        ValueError: if f has a jump or a pole or is not finite, ``epsilon`` is out of reach, or H
-            visibly exceeds ``spectrum``.
-        TypeError: if f is no function of an array, or H or a number in f is being differentiated.
+        ValueError: if f has a jump or a pole or is not finite, ``epsilon`` is out of reach, or H is
+            found to have an eigenvalue outside ``spectrum``.
+        TypeError: if f is not a function of an array, or H or a number in f is being
+            differentiated.
 
     Example:
         >>> walk = qw.matrix_function(qml.Z(0) + 1, lambda E: np.exp(-E), 1e-8)

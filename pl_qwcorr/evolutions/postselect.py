@@ -54,7 +54,10 @@ def _samples(samples: Tensor, is_work: np.ndarray) -> np.ndarray:
 
 
 def _distribution(values: Tensor, is_work: np.ndarray) -> Tensor:
-    """Probabilities, or amplitudes if they are complex, along the last axis."""
+    """Condition probabilities on success, or amplitudes if ``values`` are complex.
+
+    The outcomes lie along the last axis.
+    """
     zero = tuple(0 if work else slice(None) for work in is_work)
     batch = tuple(values.shape[:-1])
     kept = values.reshape(batch + (2,) * len(is_work))[(..., *zero)].reshape((*batch, -1))
@@ -76,8 +79,8 @@ def postselect(plan: Plan | EvolutionBase, results: Any, wires: Any = None) -> A
         results: from ``qml.sample``, ``qml.counts``, ``qml.probs`` or ``qml.state`` on ``wires``,
             or a tuple of such results.
         wires: the measured wires in order; ``plan.wires + plan.work_wires`` or ``walk.wires`` by
-            default. Results do not carry their order, so that one is assumed. Make it so by naming
-            these wires in the measurement, or by giving them to the device.
+            default. Results do not say in which order their wires are, so this order is assumed. To
+            be sure of it, name these wires in the measurement, or give them to the device.
 
     Returns:
         The same kind of result on the n other wires. That is samples of shape (kept shots, n),

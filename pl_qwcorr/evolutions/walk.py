@@ -1,4 +1,4 @@
-"""A composition of building blocks as a whole evolution."""
+"""``Walk``: a circuit that the user composed of building blocks, as one whole evolution."""
 
 from __future__ import annotations
 
@@ -55,11 +55,14 @@ _SHALLOW = 64
 @dataclass(frozen=True, kw_only=True)
 class WalkSettings(EvolutionBaseSettings):
     shape: HandShape
+    # The composition that the user gave, and the layout of the data of each LCU in it.
     body: NestedOp
     sums: tuple[Layout, ...]
     time: float | None
     window: float = 1.0  # the error holds for ||H|| / alpha up to this
-    body_wires: int = 0  # how many wires ``body`` has; with ``few_cnots`` the Walk may differ
+    # With ``few_cnots``, the number of wires of ``body``, since the Walk itself may then have
+    # another number. Otherwise it is 0.
+    body_wires: int = 0
     history: tuple[float, ...] = field(default=(), compare=False)
 
 
@@ -67,25 +70,30 @@ class Walk(EvolutionBase, FreeParameters):
     """A circuit that you composed of building blocks, as one whole evolution.
 
     It equals :class:`WalkPrep`, then ``op``, then the adjoint of :class:`WalkPrep`, without the
-    preparations that cancel. Sums with ``method="taylor"`` need no :class:`WalkPrep`. With its work
-    wires 0 before and after, it applies the matrix B = F((H - shift) / alpha) / ``scale`` to the
-    system, where F is :meth:`response`. It runs on qwcorr.qubit as an :class:`Evolution` does, with
-    no work wires.
+    preparations that cancel. Blocks with ``method="taylor"`` need no :class:`WalkPrep`.
 
-    Its ``weights`` are one vector for each sum, in the order in which the sums are first applied.
-    ``print(walk)`` shows its composition, queries, error and wires.
+    When its work wires start and end in 0, it applies the matrix
+    B = F((H - shift) / alpha) / ``scale`` to the system. Here F is :meth:`response`, shift is the
+    coefficient of the identity in H, and alpha is the number by which the encoding divides H. Like
+    an :class:`Evolution`, it runs on qwcorr.qubit without simulating its work wires.
+
+    Each :class:`PowerSum`, :class:`Segment` and :class:`Correction` in it is a linear combination
+    of unitaries (LCU). The Walk's ``weights`` are one vector for each LCU, in the order in which
+    the LCUs are first applied. ``print(walk)`` shows its composition, queries, error and wires.
 
     Args:
         op: any composition of :class:`PowerSum`, :class:`Segment`, :class:`Correction`,
             :class:`OAA` and :class:`Chain` on one encoding. Its weights stay trainable.
-        time: the time that ``op`` evolves for. The sums leave out the identity term of H, and
-            with this the Walk adds that term's global phase.
-        work_wires: labels in place of the work wires of ``op``, of which the first are used.
-        minimize: ``"cnot"`` for the fewest two-qubit gates on those work wires. It keeps alpha and
-            the block. A Walk made of real weights may then lack the flags for complex ones.
+        time: the time that ``op`` evolves for. The LCUs leave out the identity term of H. Given the
+            time, the Walk adds the global phase of that term.
+        work_wires: labels to use in place of the work wires of ``op``. Only as many as needed are
+            used.
+        minimize: ``"cnot"`` for the fewest two-qubit gates on those work wires. Alpha and the
+            matrix B stay the same. A Walk made of real weights may then lack the flag wires that
+            complex weights need.
 
     Raises:
-        TypeError: if ``op`` is no such composition.
+        TypeError: if ``op`` is not such a composition.
         ValueError: if it mixes encodings or methods, or an OAA or a Chain has other flag wires
             than the operation inside it, and for ``minimize="t"``.
 
@@ -184,15 +192,15 @@ class Walk(EvolutionBase, FreeParameters):
 
     @property
     def queries(self) -> int:
-        """How often the circuit applies a walk step or its adjoint (Taylor's, a block encoding)."""
+        """How many walk steps the circuit applies, or block encodings for a Taylor series."""
         return self.settings.shape.queries
 
     @property
     def scale(self) -> float:
         """The subnormalisation. On success the circuit applies F(H / alpha) / scale.
 
-        Above 1, success is heralded. About one run in scale^2 then leaves all work wires 0, and
-        :func:`postselect` keeps those.
+        If it is above 1, the circuit often fails, and you must measure the work wires. About one
+        run in scale^2 then leaves them all 0, and :func:`postselect` keeps those runs.
         """
         return self.settings.scale
 
@@ -200,9 +208,9 @@ class Walk(EvolutionBase, FreeParameters):
     def success_probability(self) -> float:
         """A lower bound, for every state, on the probability that all work wires read 0.
 
-        For an evolution it is ((1 - error) / scale)^2, as for a plan. A Walk without a time takes
-        the error against the evolution that fits it best. For a :func:`matrix_function` it bounds
-        the least ``|F(x) / scale|^2`` on [-1, 1], so it is 0 for a filter.
+        For an evolution it is ((1 - error) / scale)^2, as for a plan. If the Walk has no time, the
+        error is measured against the evolution that fits it best. For a :func:`matrix_function` it
+        is a lower bound on ``|F(x) / scale|^2`` over [-1, 1], so it is 0 for a filter.
         """
         return goal_of(self).least_success(self.settings.shape, constant_weights(self), self.scale)
 
@@ -213,7 +221,7 @@ class Walk(EvolutionBase, FreeParameters):
 
     @property
     def history(self) -> tuple[float, ...]:
-        """The cost during :func:`train`, if this came from it."""
+        """The values that the cost took during :func:`train`, if this Walk came from there."""
         return self.settings.history
 
     def success(self) -> Operator:
@@ -235,7 +243,8 @@ class Walk(EvolutionBase, FreeParameters):
             The :class:`Resources`, whose ``t`` is the T count.
 
         Raises:
-            ValueError: as for :meth:`Plan.resources`.
+            ValueError: if ``synthesis_error`` is not between 0 and 1, or the circuit is too large
+                to count.
         """
         return count(self, synthesis_error)
 
@@ -243,15 +252,16 @@ class Walk(EvolutionBase, FreeParameters):
         """The same circuit with other weights, which may be trainable. A QNode applies it.
 
         Args:
-            weights: one vector for each sum, in the order of ``walk.weights``, which is that in
-                which the sums are first applied.
+            weights: one vector for each LCU, in the order of ``walk.weights``. That is the order in
+                which the LCUs are first applied.
 
         Returns:
             A new Walk, with an empty ``history``.
 
         Raises:
-            ValueError: if the weights have other lengths or exceed ``s_limits``, or are complex
-                where ``minimize="cnot"`` has left only the flags for real ones.
+            ValueError: if the weights have other lengths, or their 1-norms exceed ``s_limits``, or
+                they are complex and ``minimize="cnot"`` has left only the flag wires for real
+                weights.
         """
         shape = self.settings.shape
         checked = within_limits(shape, as_weights(shape, weights, may_be_complex=True), self.scale)
@@ -287,11 +297,12 @@ class Walk(EvolutionBase, FreeParameters):
         Args:
             H: the Hamiltonian: a Hermitian PennyLane operator, a dense or sparse matrix, or an
                 :class:`Encoding`.
-            wires: the system wires. They place a matrix, and they order or extend an operator's
-                own.
+            wires: the system wires. For a matrix they say where it acts. For an operator they give
+                the order of its wires, and may add more.
             work_wires: labels for the extra wires, which start in 0. Only as many as needed are
                 used.
-            time: tau / alpha by default, where tau is this Walk's own alpha times its time.
+            time: the time to evolve for. The weights fix tau = alpha * time, so by default it is
+                this Walk's tau divided by the alpha of the new H.
 
         Returns:
             A new Walk. That of a :func:`matrix_function` applies the same function of
@@ -306,7 +317,9 @@ class Walk(EvolutionBase, FreeParameters):
         return moved.queue()
 
     def to_json(self) -> str:
-        """The composition, the weights and tau as JSON text, without H, wires or ``minimize``.
+        """The composition, the weights and tau = alpha * time, as JSON text.
+
+        H, the wires and ``minimize`` are not stored.
 
         Returns:
             Text for :meth:`from_json`, in which every number is exact.
@@ -333,8 +346,8 @@ class Walk(EvolutionBase, FreeParameters):
                 :class:`Encoding`.
             time: the time to evolve for; by default the one that gives the stored tau = alpha *
                 time.
-            wires: the system wires. They place a matrix, and they order or extend an operator's
-                own.
+            wires: the system wires. For a matrix they say where it acts. For an operator they give
+                the order of its wires, and may add more.
             work_wires: labels for the extra wires, which start in 0. Only as many as needed are
                 used.
 
@@ -353,7 +366,7 @@ class Walk(EvolutionBase, FreeParameters):
         return placed_walk(walk_storage.read(text), H, time, wires, work_wires).queue()
 
     def response(self, x: Tensor) -> Tensor:
-        """The function F(x) that the circuit applies, times ``scale``, to each eigenvalue.
+        """The function F of the eigenvalues of H. On success the circuit applies F / ``scale``.
 
         Args:
             x: eigenvalues of (H - shift) / alpha, as a number or an array within [-1, 1].
@@ -368,7 +381,7 @@ class Walk(EvolutionBase, FreeParameters):
         return qml.math.conj(value) if self.settings.inverted else value
 
     def block(self) -> Tensor:
-        """The matrix scale * B that the circuit applies to the system on success.
+        """The matrix B that the circuit applies to the system on success, times ``scale``.
 
         Returns:
             A complex array of shape (2^n, 2^n) on the n system wires, differentiable in the
@@ -381,9 +394,10 @@ class Walk(EvolutionBase, FreeParameters):
         return block_matrix(self)
 
     def error(self, time: float | None = None) -> float:
-        """An upper bound on ||scale * B - e^{-iHt}||, for the success block B and the phase too.
+        """An upper bound on ||scale * B - e^{-iHt}||, global phase included.
 
-        For a :func:`matrix_function` it is against f(H).
+        B is the matrix that the circuit applies on success. For a :func:`matrix_function`, f(H)
+        takes the place of e^{-iHt}.
 
         Args:
             time: the time t; by default the one that the Walk was given.
@@ -432,7 +446,7 @@ def _require_no_time(time: float | None) -> None:
 
 
 def goal_of(walk: Walk, time: float | None = None) -> Goal:
-    """What the response should be. Without any time, it is the evolution that fits best."""
+    """The function that the response approximates. With no time, the evolution that fits best."""
     settings = walk.settings
     if settings.function is not None:
         _require_no_time(time)
@@ -465,7 +479,10 @@ def _check_function(function: FunctionGoal, encoding: Encoding, time: float | No
 
 
 def _heralded_walk(op: Operator, work_wires: Any, few_cnots: bool) -> Walk:
-    """That of a matrix function. The user chose no wires for ``op``, so they set no limit."""
+    """The Walk of a matrix function.
+
+    The user did not choose the wires of ``op``, so their number does not limit ``few_cnots``.
+    """
     plain = Walk(op)
     if few_cnots:
         plain = with_settings(plain, body_wires=len(plain.wires))

@@ -1,4 +1,4 @@
-"""``minimize="cnot"`` for a Walk, which keeps its alpha and its block."""
+"""``minimize="cnot"`` for a Walk. Only encodings that keep its alpha and its block are tried."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ def wants_few_cnots(minimize: Any) -> bool:
 
 
 def with_fewest_cnots(walk: Op, work_wires: Any, prefix: str = "qw.") -> Op:
-    """The cheapest form of ``walk`` on the first of ``work_wires``, or on any number if None."""
+    """The form of ``walk`` with the fewest CNOTs that fits ``work_wires``. None sets no limit."""
     given, system = walk.encoding, walk.system_register
     layout = FlagLayout(walk.settings.shape, walk.weights, few_cnots=True)
     limit = math.inf if work_wires is None else len(as_wires("work_wires", work_wires))
@@ -43,7 +43,7 @@ def with_fewest_cnots(walk: Op, work_wires: Any, prefix: str = "qw.") -> Op:
     def rank(op: Op) -> tuple[float, int]:
         try:
             return count(op, None).two_qubit, len(op.wires)
-        except ValueError:  # a sum is too long to count
+        except ValueError:  # an LCU is too long to count
             return math.inf, 0
 
     fitting = [placed(each) for each in encodings if layout.work_wire_count(each) <= limit]
@@ -53,7 +53,7 @@ def with_fewest_cnots(walk: Op, work_wires: Any, prefix: str = "qw.") -> Op:
 
 
 def require_flags(walk: EvolutionBase, weights: Sequence[Tensor]) -> None:
-    """Refuse weights whose sums need flags that a minimized Walk has left out."""
+    """Refuse weights that need flag wires which ``minimize="cnot"`` has left out of the Walk."""
     settings = walk.settings
     if not settings.few_cnots:
         return

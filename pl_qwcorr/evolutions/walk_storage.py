@@ -26,6 +26,8 @@ from pl_qwcorr.templates.recipe import Recipe
 #: which earlier releases read too.
 VERSION = 2
 
+#: Limits on a stored Walk: how deeply its JSON is nested, how many LCUs it has, and how many
+#: strings and numbers in all.
 _MOST_LEVELS, _MOST_SUMS, _MOST_VALUES = 128, 10_000, 2**22
 _FUNCTION_NUMBERS = ("remainder", "fit_error", "alpha", "shift")
 
@@ -42,7 +44,7 @@ class StoredWalk(NamedTuple):
 
 
 def _values(value: Any, level: int = 0) -> Iterator[bytes]:
-    """Each string and number, with the keys of objects in alphabetical order."""
+    """The bytes of each string and number, with the keys of objects in alphabetical order."""
     if level > _MOST_LEVELS:
         raise ValueError(f"it is nested more than {_MOST_LEVELS} deep")
     if isinstance(value, dict | list):
@@ -55,7 +57,7 @@ def _values(value: Any, level: int = 0) -> Iterator[bytes]:
 
 
 def _checksum(entries: dict[str, Any]) -> str:
-    """It also enforces the limits on size and depth, when writing as when reading."""
+    """The CRC-32 of the values. It also enforces the size limits, on writing and on reading."""
     values = list(_values({key: entries[key] for key in StoredWalk._fields}))
     if len(values) > _MOST_VALUES or len(as_list("weights", entries["weights"])) > _MOST_SUMS:
         raise ValueError(f"it has more than {_MOST_SUMS} sums, or {_MOST_VALUES} values")

@@ -12,7 +12,7 @@ from pl_qwcorr.schedules.shape import Amplified, Composition, Node, Product, Sca
 if TYPE_CHECKING:
     from pl_qwcorr.evolutions.walk import Walk
 
-#: The composition and the cutoffs of very many sums are cut off after this many characters.
+#: The lines for the composition and the cutoffs are shortened to this many characters.
 _LONGEST_LINE = 200
 
 

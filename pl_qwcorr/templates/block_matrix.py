@@ -8,12 +8,13 @@ from pl_qwcorr.encodings.base import Encoding
 from pl_qwcorr.schedules.response import response
 from pl_qwcorr.templates.evolution_base import EvolutionBase
 
-#: At this size one complex matrix takes 1 GiB, and several are held at once.
+#: The most system wires for which the matrix is built. At this size one complex matrix takes 1 GiB,
+#: and several are in memory at once.
 MAX_BLOCK_WIRES = 13
 
 
 def _dense(encoding: Encoding) -> np.ndarray:
-    """H - shift, also for an encoding that gives only its product with vectors."""
+    """H - shift as a dense matrix, also if the encoding can only multiply vectors by it."""
     try:
         return encoding.matrix().toarray()
     except NotImplementedError:
@@ -23,16 +24,17 @@ def _dense(encoding: Encoding) -> np.ndarray:
 
 
 def _turned(op: EvolutionBase, matrix: np.ndarray) -> np.ndarray:
-    """e^{-iCt} times ``matrix``, if there is a commuting part C."""
+    """e^{-iCt} times ``matrix``, where C is the commuting part of H, if the plan has one."""
     if (part := op.settings.commuting) is None:
         return matrix
     return part.applied(np.full(len(matrix), value_of(op.named_data.time)), matrix.T).T
 
 
 def block_matrix(op: EvolutionBase) -> Tensor:
-    """scale * B = e^{i phase} e^{-iCt} F(H / alpha) on the system wires, where all controls are 1.
+    """The matrix scale * B = e^{i phase} e^{-iCt} F(H / alpha) on the system wires.
 
-    It is differentiable in the weights and the phase.
+    B is the block that ``op`` applies on success, with all of its controls 1. The result is
+    differentiable in the weights and the phase.
     """
     settings, encoding = op.settings, op.encoding
     count = len(encoding.wires)

@@ -1,4 +1,4 @@
-"""Several operations that share their flag wires, with a counter that remembers failures."""
+"""``Chain``: operations in a row that share their flag wires, with a counter of successes."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from pl_qwcorr.templates.oaa import OAA, flag_positions
 
 
 def checks_in(repeats: int, followed: bool) -> int:
-    """How often the flags are checked: after every operation but the last."""
+    """How often a chain checks its flags, which it does after every operation but the last."""
     return repeats if followed else repeats - 1
 
 
@@ -34,18 +34,22 @@ def checks_in(repeats: int, followed: bool) -> int:
 class ChainSettings(WrapperSettings):
     tail: NestedOp | None
     repeats: int
-    checked: tuple[int, ...]  # the flags that the counter looks at
-    counted: bool = True  # not if nothing touches those flags again
+    checked: tuple[int, ...]  # the positions of the flags that the counter looks at
+    # Whether there is a counter. None is needed if nothing acts on the checked flags again.
+    counted: bool = True
 
 
 class Chain(Wrapper):
     """``op`` applied r times and ``then`` once, so that their success blocks multiply exactly.
 
-    A state that has failed could return to flags of 0 under the next operation. So a counter
-    of ceil(log2(r + 1)) wires counts the successes, and reads 0 at the end only if there was no
-    failure. The block with ``flag_wires`` 0 is then block(then) block(op)^r. The chain's own
-    ``flag_wires`` are those of ``op`` and of ``then`` (if it names any), and the counter. Pass a
-    chain of sums to :class:`Walk` to make it a whole evolution, with its own success projector.
+    An operation succeeds if its flag wires end in 0, and its *block* is the matrix that it then
+    applies. The next operation could turn the flags of a failed state back to 0. So a counter of
+    ceil(log2(r + 1)) wires counts the successes, and reads 0 at the end only if there was no
+    failure. The block of the chain is then block(then) block(op)^r.
+
+    The chain's own ``flag_wires`` are those of ``op``, those of ``then`` if it has any, and the
+    counter. Pass a chain of :class:`Segment`, :class:`Correction` or :class:`PowerSum` to
+    :class:`Walk` to make it a whole evolution, whose success can be measured.
 
     Args:
         op: the operation to repeat, such as a :class:`Segment`.
@@ -119,7 +123,7 @@ class Chain(Wrapper):
         return repeats * (body.size + repeats.bit_length()) + (tail.size if tail else 0)
 
     def tail(self) -> list[Operator]:
-        """The operation that follows, as gates; none if there is none."""
+        """The operation ``then`` as a list of gates, which is empty if the chain has none."""
         tail, data = self.settings.tail, self.data[self.settings.body.parameters :]
         return [] if tail is None else tail.build(data, self.own_wires.labels)
 
@@ -140,9 +144,9 @@ class Chain(Wrapper):
 
 
 def rebalanced(op: Operator) -> Operator:
-    """A deep nest of chains that each run once, as a shallow one with the same block.
+    """Regroup deeply nested chains that each run once as a balanced tree with the same block.
 
-    It uses some of the same wires.
+    The result acts on a subset of the wires of ``op``, since it needs fewer counters.
     """
     parts, counters, pending = [], [], [op]
     while pending:
@@ -167,7 +171,7 @@ def rebalanced(op: Operator) -> Operator:
 
 
 def _runs_once(op: Chain | OAA) -> bool:
-    """Whether it applies its body just once, and looks at that body's own flags."""
+    """Whether ``op`` applies its body just once, and checks exactly that body's own flags."""
     flags = op.settings.checked if isinstance(op, Chain) else op.settings.flags
     once = op.settings.repeats == 1 if isinstance(op, Chain) else op.settings.steps == 0
     return once and set(op.wires.subset(list(flags))) == set(

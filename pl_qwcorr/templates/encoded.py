@@ -1,4 +1,4 @@
-"""Templates on an encoding of H, and the layout of their data."""
+"""The base of the templates that use an encoding of H, and the layout of their parameters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,12 +29,13 @@ class Data(NamedTuple):
     """A template's parameters by name. PennyLane sees those that are not None, in this order."""
 
     weights: tuple[Tensor, ...] = ()
-    variables: Variables = Variables()  # of the encoding
-    phase: Tensor | None = None  # the angle of the identity term's phase
+    variables: Variables = Variables()  # the trainable values of the encoding
+    phase: Tensor | None = None  # the angle of the global phase from the identity term of H
     # An extra evolution time whose value is always 0. It carries the derivative that fixed weights
     # cannot.
     time_offset: Tensor | None = None
-    time: Tensor | None = None  # of the evolution, for a commuting part or a product formula
+    # The evolution time, if a commuting part or a product formula needs it.
+    time: Tensor | None = None
 
     @property
     def _optional(self) -> tuple[Tensor | None, ...]:
@@ -50,7 +51,7 @@ class Data(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Which parts of :class:`Data` a template has."""
+    """Which fields of :class:`Data` a template has, so that its flat data can be read by name."""
 
     weights: int
     present: tuple[bool, ...]
@@ -64,7 +65,7 @@ class Layout(NamedTuple):
 
     @property
     def dimensions(self) -> tuple[int, ...]:
-        """Of each parameter, without a batch. Only weights and coefficients are vectors."""
+        """The number of axes of each unbatched parameter: 1 for weights and coefficients, or 0."""
         optional = Data(variables=Variables(1, 0, 0), phase=0, time_offset=0, time=0).flat
         return (1,) * self.weights + tuple(compress(optional, self.present))
 
@@ -74,7 +75,8 @@ class EncodedSettings(Settings):
     encoding: Encoding
     layout: Layout
 
-    def __post_init__(self) -> None:  # the variables belong in the data
+    def __post_init__(self) -> None:
+        # The encoding's trainable values belong in the template's data, not in its settings.
         object.__setattr__(self, "encoding", self.encoding.structure)
 
 
@@ -93,7 +95,7 @@ class EncodedTemplate(Template):
 
     @property
     def encoding(self) -> Encoding:
-        """How H enters."""
+        """The block encoding of H, with the current values of its trainable parameters."""
         return self.settings.encoding.with_variables(self.named_data.variables)
 
     @property
@@ -105,7 +107,7 @@ class EncodedTemplate(Template):
 
     @property
     def _gates_follow_coefficients(self) -> bool:
-        """Whether the gates have the derivative in the coefficients of H."""
+        """Whether differentiating the gates gives the right derivative in H's coefficients."""
         return self.settings.encoding.has_smooth_gates
 
     def estimated_gates(self) -> float:
@@ -120,10 +122,9 @@ class EncodedTemplate(Template):
             no_gradient_marker = refusing_gradient([variables.coefficients])
         if no_gradient_marker is None:
             return super()._build()
-        return [
-            *super()._build(),
-            qml.RZ(no_gradient_marker, self.wires[-1:]),
-        ]  # for a backward pass to reach
+        # The marker's value is 0, so this gate does nothing. But a backward pass reaches it, and
+        # then raises the error that says why there is no gradient.
+        return [*super()._build(), qml.RZ(no_gradient_marker, self.wires[-1:])]
 
     def _registers(self) -> Registers:
         encoding = self.settings.encoding
@@ -138,7 +139,7 @@ class EncodedTemplate(Template):
 def encoded_wires(
     H: Any, wires: WiresLike | None, work_wires: WiresLike | None, extra: int = 0
 ) -> tuple[Encoding, Wires]:
-    """The encoding of H, and its system and work wires followed by ``extra`` more."""
+    """The encoding of H, and the wires: the system, the encoding's work wires, ``extra`` more."""
     encoding = as_encoding(H, wires)
     if encoding.walk_encoding is not encoding:
         raise TypeError(

@@ -29,23 +29,29 @@ from pl_qwcorr.templates.wire_order_marker import WireOrder
 
 @dataclass(frozen=True, kw_only=True)
 class EvolutionBaseSettings(EncodedSettings):
-    """With the weights, all that fixes the block e^{i phase} e^{-iCt} F(H / alpha) / scale."""
+    """With the weights, these fix the block e^{i phase} e^{-iCt} F(H / alpha) / scale."""
 
     shape: Composition
+    # The subnormalisation: on success the circuit applies F(H / alpha) / scale.
     scale: float
-    tau: float  # at least roughly, to tell the simulator what degree to expect
-    phase: float  # unless the data hold a trainable one
-    commuting: CommutingPart | None = None  # C, which the encoding leaves out; t is in the data
-    # If there is one, it carries the derivative in H's coefficients, and the walk steps do not.
+    # An estimate of alpha * time, from which the simulator guesses the degree of its series.
+    tau: float
+    phase: float  # the angle of the global phase, unless the data hold a trainable one
+    # The part C of H that is left out of the encoding and evolved by rotations. Its time t is in
+    # the data.
+    commuting: CommutingPart | None = None
+    # A product formula. If there is one, it carries the derivative in H's coefficients, and the
+    # walk steps do not.
     formula: ProductFormula | None = None
-    longest_time: float = 0.0  # with a formula, the largest size of the time in the data
-    function: FunctionGoal | None = None  # what F stands for, if not for an evolution
+    longest_time: float = 0.0  # with a formula, a bound on the absolute value of the time
+    function: FunctionGoal | None = None  # the function that F approximates, for a matrix function
 
-    #: If not, the block is many series of H one after another, as a drive's is, and has no gates.
+    #: Whether the block is a single polynomial of H. The simulator's stand-in for a drive is not:
+    #: it is a product of many, and has no gates.
     is_one_series: ClassVar[bool] = True
 
     def applied(self, as_one_series: Callable[..., Tensor], *arguments: Any) -> Tensor:
-        """The simulator's result for this block, which a subclass may find in its own way."""
+        """The simulator's result for this block, which by default ``as_one_series`` computes."""
         return as_one_series(self, *arguments)
 
     def phase_of(self, data: tuple[Tensor, ...]) -> Tensor | None:
@@ -55,16 +61,17 @@ class EvolutionBaseSettings(EncodedSettings):
 
 
 class EvolutionBase(WalkTemplate, UsesWorkWires):
-    """What :class:`Evolution` and :class:`Walk` share, and what qwcorr.qubit applies in one step.
+    """The base of :class:`Evolution` and :class:`Walk`, which qwcorr.qubit applies in one step.
 
-    Its wires are the system's, then work wires that are 0 before, and after on success.
+    The system wires come first, and then the work wires. The work wires start in 0, and end in 0 on
+    success.
     """
 
     settings: EvolutionBaseSettings
 
     @property
     def weights(self) -> tuple[Tensor, ...]:
-        """The weights in use, one vector for each cutoff."""
+        """The weights in use: one vector for each linear combination, or the angles of QSP."""
         return self.named_data.weights
 
     @property
@@ -92,7 +99,7 @@ class EvolutionBase(WalkTemplate, UsesWorkWires):
             OutlineBox(box._replace(wires=("CTL",) * bool(self.settings.controls) + box.wires))
 
     def fails_at_most(self) -> float:
-        """A bound on the probability of failure, where one is known without certifying anew."""
+        """A bound on the probability of failure, or 1 if it would have to be computed again."""
         return 1.0
 
     def estimated_gates(self) -> float:
@@ -117,12 +124,12 @@ class EvolutionBase(WalkTemplate, UsesWorkWires):
         return self.settings.encoding.as_pauli_words() is not None
 
     def _derivative_gates(self, controls: Register) -> Circuit:
-        """Gates whose product is the identity, and whose derivative the walk steps lack."""
+        """Gates that multiply to the identity, but carry the derivative that walk steps lack."""
         data, formula, system = self.named_data, self.settings.formula, self.system_register
         if formula is None and data.time_offset is None:
             return []
         if (total := self.encoding.as_pauli_words()) is None:
-            return []  # the coefficients of any other H refuse a derivative as gates
+            return []  # as gates, only a Pauli sum has a derivative in its coefficients
         words = [on_wires(word, system) for word in total.terms.words]
 
         def gates(formula: ProductFormula, values: Tensor, time: Tensor) -> Repeat:
@@ -145,7 +152,7 @@ class EvolutionBase(WalkTemplate, UsesWorkWires):
     def _build(self) -> Circuit:
         circuit = super()._build()
         if self.settings.inverted:
-            circuit = circuit[:-1]  # where inverting has put the forward circuit's WireOrder
+            circuit = circuit[:-1]  # inverting has moved the forward circuit's WireOrder to the end
         return [WireOrder.assemble((), self.wires, Settings()), *circuit]
 
     def _body(self, controls: Register) -> list[Operator]:
@@ -165,6 +172,9 @@ class EvolutionBase(WalkTemplate, UsesWorkWires):
 
 
 def success_projector(work_wires: Wires) -> Operator:
-    """As a product of one-wire factors it never becomes a dense matrix on lightning.qubit."""
+    """The projector on all work wires being 0.
+
+    It is a product of one-wire projectors, so that lightning.qubit never makes it a dense matrix.
+    """
     factors = [qml.Projector([0], [wire]) for wire in work_wires]
     return qml.prod(*factors) if len(factors) > 1 else factors[0]

@@ -1,8 +1,12 @@
 """The rule that a heralded evolution shares its work wires with no other evolution.
 
-:func:`refuse_reuse` is that rule. It is applied as an evolution is recorded, multiplied or raised
-to a power, and by qwcorr.qubit to the whole circuit. Sharing is deliberate, and so allowed, if the
-user's own gates act on those wires in between, as they do in amplitude amplification.
+A heralded evolution is one that often fails. A later evolution on the same work wires could turn
+them back to 0, and the failure would then pass for a success.
+
+:func:`refuse_reuse` enforces the rule. It is called when an evolution is recorded, multiplied or
+raised to a power, and qwcorr.qubit calls it on the whole circuit. Sharing is taken as deliberate,
+and allowed, if the user's own gates act on those wires in between, as they do in amplitude
+amplification.
 """
 
 from collections import defaultdict
@@ -25,8 +29,8 @@ T = TypeVar("T")
 class Use(Enum):
     """What last happened to a wire."""
 
-    EVOLUTION = auto()  # an evolution that nearly always succeeds had it as a work wire
-    HERALDED = auto()  # one that often fails did
+    EVOLUTION = auto()  # it was a work wire of an evolution that nearly always succeeds
+    HERALDED = auto()  # it was a work wire of an evolution that often fails
     GATE = auto()  # a gate of the user's acted on it
     RESET = auto()
 
@@ -35,7 +39,8 @@ Uses = dict[Hashable, Use]
 
 _EVOLUTIONS = {Use.EVOLUTION, Use.HERALDED}
 
-#: Operations that leave a state as it is. A projector on the queue is usually yet to be measured.
+#: Operations that do not count as gates, because they leave the state as it is. A projector is
+#: among them, since one on the queue is usually an observable that is yet to be measured.
 _NO_GATES = qml.Identity | qml.Barrier | qml.Snapshot | qml.Projector | Allocate | Deallocate
 
 
@@ -81,7 +86,7 @@ def _operands(op: Any) -> Iterable:
 
 
 def found_in(op: Any, kind: type[T]) -> Iterator[T]:
-    """All of a kind that an operation is or wraps: in controls, powers, products, templates."""
+    """Every instance of ``kind`` in ``op``, also inside controls, powers, products or templates."""
     if isinstance(op, kind):
         yield op
     else:
@@ -112,7 +117,11 @@ def _uses(op: Any) -> Iterator[Uses]:
 
 
 def refuse_reuse(ops: T, earlier: Uses | None = None) -> T:
-    """``ops``, an operation or a list of them, unless they break the rule after these uses."""
+    """Return ``ops``, or raise if a heralded evolution among them shares its work wires.
+
+    ``ops`` is an operation or a list of them. ``earlier`` has the last use of each wire before
+    them.
+    """
     last = dict(earlier or {})
     for uses in _uses(ops):
         now, before = set(uses.values()), {last.get(wire) for wire in uses}
@@ -131,14 +140,15 @@ def refuse_reuse(ops: T, earlier: Uses | None = None) -> T:
 
 
 class _Ledger(QueueReader):
-    """What a recording context has done to each work wire."""
+    """The history of uses of each wire, for the operations that one queue has recorded."""
 
     def __init__(self, queue: AnnotatedQueue):
         super().__init__(queue)
         self._history: dict[Hashable, list[tuple[Any, Use]]] = defaultdict(list)
 
     def _add(self, entry: Any) -> None:
-        # PennyLane's checks unflatten an operation, which queues it, and then apply it too.
+        # PennyLane's validity checks unflatten an operation, which queues it, and then also apply
+        # it. The first of those two entries must not count as a use.
         if not (isinstance(entry, Template) and entry.queued_by_unflatten):
             for uses in _uses(entry):
                 for wire, use in uses.items():

@@ -45,10 +45,13 @@ def _unwrapped(node: Node) -> Node:
 
 @dataclass(frozen=True)
 class FlagLayout:
-    """The flags after the encoding's wires: one register that all sums use in turn, and counters.
+    """Where the flag wires of an evolution lie, after the wires of its encoding.
 
-    With ``few_cnots``, a sum has only the flags that it uses. Two sums that each run once then get
-    a register each in place of the counter, if that takes no more wires.
+    All LCUs use one register of flags in turn, and the counters of the chains follow it. The LCUs
+    are numbered by their ``level``, which is their index in the weights and the cutoffs.
+
+    With ``few_cnots``, an LCU has only the flags that it uses. Two LCUs that each run once then get
+    a register each, in place of the counter, if that takes no more wires.
     """
 
     shape: Composition
@@ -63,7 +66,7 @@ class FlagLayout:
 
     @property
     def apart(self) -> bool:
-        """Whether the composition is two sums with a register each."""
+        """Whether the circuit is two LCUs that each have their own register of flags."""
         chain, method = _unwrapped(self.shape.tree), self.shape.algorithm
         if not (self.few_cnots and method.in_walk_space and len(self.shape.cutoffs) == 2):
             return False
@@ -72,7 +75,7 @@ class FlagLayout:
         return once and self._flags(0) + self._flags(1) <= usual
 
     def start(self, level: int) -> int:
-        """Where the flags of a level's sum begin."""
+        """The position of the first flag of the LCU at this level."""
         return self._flags(0) if level and self.apart else 0
 
     @property
@@ -81,7 +84,7 @@ class FlagLayout:
         return max(self.start(level) + self._flags(level) for level, *_ in leaves(self.shape.tree))
 
     def work_wire_count(self, encoding: Encoding) -> int:
-        """The empty circuit keeps one wire."""
+        """How many work wires the evolution has. Even an empty circuit keeps one."""
         if self.shape.empty:
             return 1
         counters = 0 if self.apart else _counter_wires(self.shape.tree)
@@ -91,9 +94,9 @@ class FlagLayout:
 def compose(
     layout: FlagLayout, scale: float, encoding: Encoding, wires: Register, work_wires: Register
 ) -> Operator:
-    """The template of each node of the tree, nested as the nodes are.
+    """Build the circuit of ``layout.shape``, as one nested template for each node of its tree.
 
-    It is :func:`folded`, so its block is on the system wires directly.
+    The result is :func:`folded`, so it needs no preparation T before it or after it.
     """
     shape, weights, few_cnots = layout.shape, layout.weights, layout.few_cnots
     own, flags = work_wires[: encoding.num_work_wires], work_wires[encoding.num_work_wires :]
@@ -140,9 +143,10 @@ def compose(
 
 
 def folded(op: Any) -> Operator:
-    """T, a composition of sums and the adjoint of T, as one operation in which they have cancelled.
+    """The circuit T, then ``op``, then T^dagger, as one operation without those preparations.
 
-    Each sum begins with the adjoint of T and ends with T, and the flags between them ignore both.
+    ``op`` is a composition of LCUs. Each LCU begins with T^dagger and ends with T, and the gates
+    between two LCUs act only on flags, which T does not touch. So all of these pairs cancel.
     """
 
     def nested(part: Operator) -> NestedOp:

@@ -1,4 +1,4 @@
-"""An operation held inside a template, without its wires and parameters."""
+"""``NestedOp``, an operation inside a template, and ``Wrapper``, a template that has one."""
 
 import sys
 from collections.abc import Sequence
@@ -20,6 +20,8 @@ from pl_qwcorr.gates.template import Template
 #: The deepest nesting of templates. Much deeper nesting would exceed Python's recursion limit.
 MAX_DEPTH = 500
 
+#: The gates with parameters that are kept as they are. The adjoint method differentiates them
+#: correctly, also when they are inverted. Others are decomposed if they can be.
 _SAFE_FOR_ADJOINT_METHOD = {
     "RX",
     "RY",
@@ -33,7 +35,7 @@ _SAFE_FOR_ADJOINT_METHOD = {
 
 
 def operand_wires(name: str, op: Any) -> Wires:
-    """All wires of an operation that a user hands to a template, which takes it off the queue."""
+    """All wires of the argument ``name``, work wires included. It must be an operation."""
     if not isinstance(op, Operator):
         raise TypeError(
             f"{name} must be a PennyLane operation, got {type(op).__name__}; make one from a "
@@ -43,22 +45,23 @@ def operand_wires(name: str, op: Any) -> Wires:
 
 
 def has_few_cnots(op: Operator) -> bool:
-    """A wrapper writes its own gates as the operation inside it does."""
+    """Whether ``op`` is built for few CNOTs. A template around it then does the same."""
     return isinstance(op, Template) and op.settings.few_cnots
 
 
 @dataclass(frozen=True)
 class NestedOp:
-    """Rebuilds the operation from the outer template's own wires and data."""
+    """An operation without its wires and parameters, which the template around it supplies."""
 
     structure: Any
+    # How many parameters the operation has, and an estimate of its number of gates.
     parameters: int
     size: float
-    depth: int = field(default=1, compare=False)  # how many templates deep it lies, at most
+    depth: int = field(default=1, compare=False)  # how many templates deep the nesting goes
 
     @classmethod
     def of(cls, op: Operator, wires: Register) -> tuple["NestedOp", list[Tensor]]:
-        """``op`` as it is held within a template on ``wires``, and the data of ``op``."""
+        """The structure of ``op`` inside a template on ``wires``, and the data of ``op``."""
         depth = 1 + (op.depth if isinstance(op, Wrapper) else 0)
         if depth > MAX_DEPTH:
             raise ValueError(
@@ -70,7 +73,8 @@ class NestedOp:
         data, structure = qml.pytrees.flatten(placed)
         size = op.estimated_gates() if isinstance(op, Template) else 1
         nested = cls(structure, len(data), size, depth)
-        hash(nested)  # now, so that hashing the one around it goes only one level down
+        # Cache the hash now, so that hashing the outer template recurses only one level.
+        hash(nested)
         return nested, data
 
     @cached_property
@@ -81,7 +85,7 @@ class NestedOp:
         return self._hash
 
     def __reduce__(self) -> tuple:
-        """Without the hash, which is another in each process."""
+        """Leave the cached hash out of a pickle, since it differs from process to process."""
         return NestedOp, (self.structure, self.parameters, self.size, self.depth)
 
     def build(self, data: Sequence[Tensor], wires: Register) -> list[Operator]:
@@ -118,7 +122,7 @@ class Wrapper(Template):
         return body.build(self.data[: body.parameters], self.own_wires.labels)
 
     def _scratch(self) -> Register:
-        (body, *_) = self.body()  # all sums of an evolution have the same scratch wires
+        (body, *_) = self.body()  # all LCUs of an evolution have the same scratch wires
         return body._scratch() if isinstance(body, Template) else ()
 
     def _clean_wires(self) -> Register:
@@ -131,8 +135,8 @@ class Wrapper(Template):
 def _safe_for_adjoint_method(op: Operator) -> list[Operator]:
     """``op`` as gates whose adjoint-method gradients are right, also when they are inverted.
 
-    Those of ``Adjoint(PauliRot)``, or beside a constant ``Rot``, ``DiagonalQubitUnitary`` or
-    ``BlockEncode``, are silently wrong.
+    PennyLane's adjoint method is silently wrong for ``Adjoint(PauliRot)``, and in a circuit that
+    has a constant ``Rot``, ``DiagonalQubitUnitary`` or ``BlockEncode``.
     """
     if isinstance(op, Template):
         op.mark_nested()

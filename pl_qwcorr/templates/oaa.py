@@ -46,9 +46,9 @@ class OAA(Wrapper):
         (-W R W^dagger R)^k W
 
     If the block of W is A / 2, one step turns it into (3 A - A A^dagger A) / 2, which is A for a
-    unitary A, whatever the input state. In general k steps undo a normalisation of 1 / sin(pi / (4k
-    + 2)), at the cost of 2k + 1 uses of W. Around sums of walk steps, pass it to :class:`Walk` to
-    make it a whole evolution.
+    unitary A, whatever the input state. In general k steps amplify a success amplitude of
+    sin(pi / (4k + 2)) to 1, at the cost of 2k + 1 uses of W. If W is made of linear combinations of
+    walk steps, pass the result to :class:`Walk` to make it a whole evolution.
 
     If A is not unitary, OAA changes it. To amplify a :func:`matrix_function`, use
     ``qml.AmplitudeAmplification``.

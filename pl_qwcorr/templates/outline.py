@@ -6,7 +6,8 @@ from pennylane.operation import Operation
 
 from pl_qwcorr.schedules.shape import Amplified, Composition, Node, Product, Scaled, Signal, Sum
 
-#: The system, the ancillas, the flags and the repeat counters. PennyLane sorts lines by label.
+#: The lines of the drawing stand for the system, the ancillas, the flags and the repeat counters.
+#: PennyLane sorts lines by label, and these labels sort in that order.
 _ENCODING = ("SYS", "anc")
 _SUM = (*_ENCODING, "flag")
 _CHAIN = (*_SUM, "rep")
@@ -43,7 +44,7 @@ def _as_one(boxes: list[Box], name: str, repeats: int) -> Box:
 
 
 def _boxes(shape: Composition, node: Node, opened: bool) -> list[Box]:
-    """``opened`` says whether an OAA shows its parts side by side."""
+    """The boxes for ``node``. With ``opened``, an OAA of at most two steps shows its parts."""
     match node:
         case Signal():
             return [Box("QSP", _SUM)]

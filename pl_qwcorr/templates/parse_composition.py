@@ -18,7 +18,7 @@ from pl_qwcorr.templates.power_sum import Correction, SumTemplate
 
 
 class _Block(NamedTuple):
-    """With ``flags`` 0 before and after, an operation applies the value of ``node`` / ``scale``."""
+    """What an operation applies if its ``flags`` start and end in 0: ``node`` over ``scale``."""
 
     node: Node
     scale: float
@@ -111,7 +111,7 @@ class _Reader:
 
 
 def read_composition(op: Operator) -> tuple[HandShape, list[SumTemplate]]:
-    """The shape of ``op``, and its sums in the order of their levels."""
+    """The shape of ``op``, and its LCUs in the order in which they are first applied."""
     reader = _Reader()
     block = reader.read(op)
     shape = HandShape(
@@ -133,14 +133,15 @@ def _require_equal(copies: np.ndarray) -> None:
 
 
 def shared_encoding(sums: list[SumTemplate]) -> Encoding:
-    """The encoding of all sums. Each has read the coefficients of H for itself."""
+    """The one encoding that all these LCUs have, each with its own copy of H's coefficients."""
     variables = [part.named_data.variables for part in sums]
     guards = [own.no_gradient_marker for own in variables if own.no_gradient_marker is not None]
     copies = [own.coefficients for own in variables if own.coefficients is not None]
     if 0 < len(copies) < len(sums):
         raise ValueError("all sums of a Walk must have one encoding, but only some are trainable")
     coefficients = None
-    if copies:  # the first in value, and the mean in its derivative
+    if copies:
+        # The result has the value of the first copy, and the mean of the derivatives of all copies.
         stack = checked(_require_equal, qml.math.stack(copies))
         coefficients = stack[0] + qml.math.sum(stack - stack[0], axis=0) / len(copies)
     shared = Variables(coefficients, variables[0].time_fraction, sum(guards) if guards else None)

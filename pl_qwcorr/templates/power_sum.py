@@ -26,6 +26,7 @@ from pl_qwcorr.templates.encoded import OVERHEAD_GATES, Data, encoded_wires
 from pl_qwcorr.templates.oaa import OAA
 from pl_qwcorr.templates.walk import StepSettings, WalkTemplate
 
+#: The highest power of the walk step for which the gates of an LCU are built or counted.
 MAX_BUILT_CUTOFF = 2**16 - 1
 
 
@@ -45,7 +46,7 @@ def _series_named(name: str) -> PowerSeries:
 
 
 class SumTemplate(WalkTemplate):
-    """A template whose parameter is the vector of weights of a sum of powers."""
+    """The base of the LCUs of powers of the walk step. Their first parameter is the weights."""
 
     settings: SumSettings
 
@@ -85,7 +86,7 @@ class SumTemplate(WalkTemplate):
 
     @classmethod
     def _inside_evolution(cls, *arguments: Any, few_cnots: bool) -> Self:
-        """From the arguments of ``_define_sum``, a sum that needs no T before and after it."""
+        """An LCU that needs no T before and after it, from the arguments of ``_define_sum``."""
         op = object.__new__(cls)
         op._define_sum(*arguments, folded=True, few_cnots=few_cnots)  # type: ignore[misc]
         return op
@@ -100,7 +101,7 @@ class SumTemplate(WalkTemplate):
 
     @property
     def flag_wires(self) -> Wires:
-        """The wires that are all 0 before the sum, and after it on success."""
+        """The wires that are all 0 before this operation, and after it on success."""
         registers = self.settings.encoding.registers(self.own_wires.labels)
         own = self.own_wires[len(registers.all) :]
         return own if self.settings.method.in_walk_space else own + Wires(registers.ancillas)
@@ -117,7 +118,10 @@ class SumTemplate(WalkTemplate):
         return PowerSum.assemble(data.flat, self.own_wires, settings)
 
     def _unfolded(self, circuit: Circuit) -> Circuit:
-        """A circuit of folded steps T^dagger U T, as one of U. Taylor sums have no such basis."""
+        """Turn a circuit of steps T^dagger U T into one of steps U, by T^dagger and T around it.
+
+        A folded LCU stays as it is. So does a Taylor series, which has no walk steps.
+        """
         if self.settings.folded or not self.settings.method.in_walk_space:
             return circuit
         prepare = self._steps().prepare()
@@ -125,31 +129,35 @@ class SumTemplate(WalkTemplate):
 
 
 class PowerSum(SumTemplate):
-    """A weighted sum of powers of the walk step U, as a linear combination of unitaries.
+    """A linear combination of unitaries (LCU) whose terms are powers of the walk step U.
 
     Its *block*, the matrix that it applies when its ``flag_wires`` are 0 before and after, is::
 
         sum_{m=-M}^{M} c_m U^m / norm,    with c_{-m} = (-1)^m c_m
 
-    The circuit applies exactly M walk steps, and acts between a :class:`WalkPrep` and its adjoint.
-    With ``method="taylor"`` the block is sum_{k=0}^{M} c_k (-iH / alpha)^k / norm, on the system
-    wires directly.
+    The circuit applies exactly M walk steps (see :class:`WalkStep`), and acts between a
+    :class:`WalkPrep` and its adjoint. With ``method="taylor"`` the block is
+    sum_{k=0}^{M} c_k (-iH / alpha)^k / norm, on the system wires directly. Here alpha is the number
+    by which the encoding divides H.
 
     Alone it is not yet an evolution: :class:`Walk` makes one of any composition of such blocks.
 
     Args:
         weights: the trainable c_0..c_M, real or complex, of shape (M + 1,). Their 1-norm
             ``s = |c_0| + 2 sum |c_m|`` (for Taylor, ``sum |c_k|``) must stay below ``norm``.
-        encoding: an :class:`Encoding`, or an H as for :func:`plan`.
+        encoding: the Hamiltonian H: a Hermitian PennyLane operator, a dense or sparse matrix, or an
+            :class:`Encoding`.
         wires: the system wires; the encoding's own by default.
-        work_wires: the encoding's work wires, then the flag wires; labelled by default.
+        work_wires: labels for the encoding's work wires, followed by the flag wires. By default
+            they are ``"qw.0"``, ``"qw.1"`` and so on.
         norm: the number that the LCU is divided by. One step of :class:`OAA` amplifies 1/2 to 1.
-        method: ``"walk"`` or ``"taylor"``.
+        method: ``"walk"`` for powers of the walk step, or ``"taylor"`` for powers of -iH / alpha.
 
     Raises:
-        ValueError: if s is too large, the weights are no finite vector, H is not Hermitian, or the
-            wires do not fit.
-        TypeError: if the weights are no numbers, or :class:`WalkPrep` refuses the encoding.
+        ValueError: if s is too large, the weights are not a finite vector, H is not Hermitian, or
+            the wires do not fit.
+        TypeError: if the weights are not numbers, or the encoding comes from ``minimize="t"`` and
+            leaves part of H to its plan.
 
     Example:
         >>> op = qw.PowerSum([0.8, -0.3], qml.Z(0))           # U = iZ, so the sum is 0.8 - 0.6iZ
@@ -182,7 +190,7 @@ class PowerSum(SumTemplate):
                 f"got {cutoff}; leave cutoffs out to have the cheapest chosen"
             )
         flags = wires[len(self._registers().all) :]
-        # Checked again, since the weights may have been rebound since construction.
+        # The weights are checked again, since PennyLane may have bound new ones.
         weights = within_limit("weights", method, self.weights, norm)
         if short := method.short_sum(self._steps(), weights, norm, flags, controls):
             return self._unfolded(short)
@@ -204,22 +212,27 @@ class PowerSum(SumTemplate):
 class Segment(SumTemplate):
     """One segment of an evolution: a :class:`PowerSum` with weights v_m, amplified by :class:`OAA`.
 
-    If the sum is V, the block with ``flag_wires`` 0 is (3 V - V V^dagger V) / 2, for 3M walk steps.
-    With the Bessel functions v_m = J_m(-alpha t) it approximates e^{-iHt} for a short time t, once
-    :class:`Walk` has made an evolution of it.
+    Let V be the linear combination of the powers -M to M of the walk step, with these weights. When
+    the ``flag_wires`` start and end in 0, the circuit applies (3 V - V V^dagger V) / 2, and it
+    takes 3M walk steps. With the Bessel functions v_m = J_m(-alpha t) it approximates e^{-iHt} for
+    a short time t, once :class:`Walk` has made an evolution of it.
 
     Args:
-        weights: the trainable v_0..v_M, of shape (M + 1,). Their 1-norm s must stay below 2.
+        weights: the trainable v_0..v_M, of shape (M + 1,). Their 1-norm ``s = |v_0| + 2 sum |v_m|``
+            (for Taylor, ``sum |v_k|``) must stay below 2.
         encoding: an :class:`Encoding`, or a Hamiltonian as an operator or a matrix.
         wires: the system wires; those of the encoding by default.
-        work_wires: the encoding's work wires, and then any flag wires; labelled by default.
+        work_wires: labels for the encoding's work wires, followed by the flag wires. By default
+            they are ``"qw.0"``, ``"qw.1"`` and so on.
         method: ``"walk"`` for powers of the walk step, or ``"taylor"`` for powers of -iH / alpha.
-        oaa_steps: the number of OAA steps k, from 1 to 8. They allow s up to 1 / sin(pi / (4k +
-            2)), and take (2k + 1) M walk steps.
+        oaa_steps: the number of OAA steps k, from 1 to 8. They allow s up to
+            1 / sin(pi / (4k + 2)), and take (2k + 1) M walk steps.
 
     Raises:
-        ValueError: as for :class:`PowerSum`, or if ``oaa_steps`` is out of range.
-        TypeError: as for :class:`PowerSum`.
+        ValueError: if s is too large, the weights are not a finite vector, H is not Hermitian, the
+            wires do not fit, or ``oaa_steps`` is out of range.
+        TypeError: if the weights are not numbers, or the encoding comes from ``minimize="t"`` and
+            leaves part of H to its plan.
 
     Example:
         >>> op = qw.Segment(scipy.special.jv(range(9), -1.0), qml.Z(0))
@@ -245,34 +258,39 @@ class Segment(SumTemplate):
         self._define_sum(weights, encoding, wires, work_wires, series, oaa_norm(steps), steps)
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
-        # The preparations between one sum and the next would cancel, so only the outer two stay.
+        # The preparations between one LCU and the next would cancel, so only the outer two stay.
         method, cutoff = self.settings.method, self.settings.cutoff
         flags = self.flag_wires
-        if method.in_walk_space:  # a flag that the sum leaves in 0 needs no reflection
+        if method.in_walk_space:  # a flag that the LCU leaves in 0 needs no reflection
             flags = flags[: method.used_flags(cutoff, is_complex(self.weights))]
         op = OAA(self._power_sum(folded=True), flags, self.settings.oaa_steps)
         return self._unfolded([with_controls(op, controls)])
 
 
 class Correction(SumTemplate):
-    """The sum of walk steps that follows the segments, and cancels their error.
+    """The linear combination (LCU) of walk steps that cancels the error of the segments.
 
-    Its block with ``flag_wires`` 0 is sum_{m=-N}^{N} a_m U^m / norm, for N walk steps. It is not
-    amplified: Algorithm 1 wraps segments and correction together in one :class:`OAA`, and that in a
-    :class:`Walk`.
+    When its ``flag_wires`` start and end in 0, it applies sum_{m=-N}^{N} a_m U^m / norm, where U is
+    the :class:`WalkStep`. It takes N walk steps, and is not amplified. Berry and Novo's Algorithm 1
+    wraps the segments and the correction together in one :class:`OAA`. Pass that to :class:`Walk`
+    to make it a whole evolution.
 
     Args:
-        weights: the trainable a_0..a_N, of shape (N + 1,). The paper's are
+        weights: the trainable a_0..a_N, of shape (N + 1,). Their 1-norm ``s = |a_0| + 2 sum |a_m|``
+            (for Taylor, ``sum |a_k|``) must stay below ``norm``. The paper's weights are
             ``analytic_weights[1]`` of a :class:`Schedule`.
         encoding: an :class:`Encoding`, or a Hamiltonian as an operator or a matrix.
         wires: the system wires; those of the encoding by default.
-        work_wires: the encoding's work wires, and then any flag wires; labelled by default.
+        work_wires: labels for the encoding's work wires, followed by the flag wires. By default
+            they are ``"qw.0"``, ``"qw.1"`` and so on.
         norm: the number that the LCU is divided by. One step of :class:`OAA` amplifies 1/2 to 1.
         method: ``"walk"`` for powers of the walk step, or ``"taylor"`` for powers of -iH / alpha.
 
     Raises:
-        ValueError: as for :class:`PowerSum`.
-        TypeError: as for :class:`PowerSum`.
+        ValueError: if s is too large, the weights are not a finite vector, H is not Hermitian, or
+            the wires do not fit.
+        TypeError: if the weights are not numbers, or the encoding comes from ``minimize="t"`` and
+            leaves part of H to its plan.
 
     Example:
         >>> a = qw.schedule(2.0, segments=(2,), cutoffs=(2, 6)).weights[1]

@@ -1,4 +1,4 @@
-"""A composition of building blocks as plain data, without H, wires or weights, and back."""
+"""Recipes: compositions of building blocks as plain data, without H, wires or weights."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +15,7 @@ from pl_qwcorr.templates.power_sum import Correction, PowerSum, Segment
 
 Recipe = dict[str, Any]
 
-#: The keys of each kind of block, beside "kind".
+#: The keys that the recipe of each kind of block has, besides "kind".
 _KEYS = {
     "Segment": ["oaa_steps"],
     "PowerSum": ["norm"],
@@ -23,6 +23,7 @@ _KEYS = {
     "OAA": ["steps", "op"],
     "Chain": ["repeats", "op", "then"],
 }
+#: The most OAA steps, and the most repeats of a chain, that a recipe may ask for.
 _MOST_STEPS, _MOST_REPEATS = 10_000, 2**53
 
 
@@ -41,7 +42,7 @@ def recipe_of(op: Operator) -> Recipe:
 def composed(
     recipe: Any, next_weights: Callable[[], Tensor], encoding: Encoding, wires: Any, method: Any
 ) -> Operator:
-    """The operation, with its sums on shared flag wires. ``recipe`` is checked on the way."""
+    """Check ``recipe`` and build its operation. All of its LCUs share their flag wires."""
 
     def build(part: Any) -> Operator:
         kind = part.get("kind") if isinstance(part, dict) else None

@@ -1,6 +1,6 @@
 """Gate counts, read off the templates' own circuits with each distinct block built once.
 
-The PREPARE and SELECT of a Pauli sum are not built at all, but counted from its words.
+The PREPARE and SELECT of a Pauli sum are not built at all, but counted from its Pauli words.
 """
 
 from collections import Counter
@@ -24,6 +24,7 @@ from pl_qwcorr.gates.template import Template
 from pl_qwcorr.templates.evolution_base import EvolutionBase
 from pl_qwcorr.templates.walk import WalkPrep, WalkTemplate
 
+#: For each field of ``Resources``, the names of the gates that it counts.
 _KINDS = {
     "toffoli": {"Toffoli", AND},
     "cnot": {"CNOT", "CY", "CZ"},
@@ -34,7 +35,7 @@ _FREE = {"Identity", "GlobalPhase"}
 _COUNTED = frozenset().union(*_KINDS.values())
 _TOFFOLI_CNOTS = 6
 
-#: The synthesis error of a circuit that was planned for no epsilon.
+#: The error allowed for writing all rotations in T gates, if the circuit has no epsilon.
 DEFAULT_SYNTHESIS_ERROR = 1e-6
 
 
@@ -42,20 +43,22 @@ DEFAULT_SYNTHESIS_ERROR = 1e-6
 class Resources(Summarized):
     """What a plan's circuit costs; made by :meth:`Plan.resources`.
 
-    The counts are those of ``qml.decompose`` to ``gate_set`` with the decomposition graph off.
-    Two are equal if their counts are, whatever their ``synthesis_error``.
+    The counts are those of ``qml.decompose`` to ``gate_set`` with the decomposition graph off. Two
+    ``Resources`` are equal if their counts are, whatever their ``synthesis_error``.
 
     Attributes:
-        wires: system and work wires together.
-        queries: walk steps.
+        wires: the number of system and work wires together.
+        queries: the number of walk steps, each of which uses the block encoding of H once.
         toffoli: Toffoli gates and computed ANDs (``TemporaryAND``).
-        cnot: CNOT gates, with the CY and CZ that equal one up to one-qubit Cliffords.
-        rotations: RX, RY, RZ and PhaseShift gates, but for constant multiples of pi / 4.
-        others: those multiples, undone ANDs, and H, X, Y, Z, S and T gates and their adjoints.
+        cnot: CNOT gates, and also CY and CZ gates, which are CNOTs up to one-qubit Cliffords.
+        rotations: RX, RY, RZ and PhaseShift gates, except those by a constant multiple of pi / 4.
+        others: rotations by those multiples, uncomputed ANDs, and H, X, Y, Z, S and T gates and
+            their adjoints.
         gates: the count of each gate by name.
         oracle_calls: calls of O_F and O_H or their adjoints, if H is given by oracles.
-        t_gates: those of ``others`` that are a T gate, up to Clifford gates.
-        synthesis_error: what ``t`` allows all rotations together to add to the error.
+        t_gates: how many of ``others`` are a T gate, up to Clifford gates.
+        synthesis_error: the error that all rotations together may add once they are written in T
+            gates. It is used to compute ``t``.
         gate_set: the names of the gates that the circuit is decomposed to.
 
     Example:
@@ -84,9 +87,9 @@ class Resources(Summarized):
 
     @property
     def t(self) -> int:
-        """The T count, which adds ``t_gates``, 4 for each of ``toffoli``, and the ``rotations``.
+        """The T count: ``t_gates``, plus 4 for each of ``toffoli``, plus the cost of rotations.
 
-        Each of n rotations takes 1.149 log2(n / synthesis_error) + 9.2 T gates on average.
+        Each of the n ``rotations`` takes 1.149 log2(n / synthesis_error) + 9.2 T gates on average.
         """
         exact = self.t_gates + TOFFOLI_T * self.toffoli
         return t_count(exact, self.rotations, self.synthesis_error)
@@ -95,7 +98,8 @@ class Resources(Summarized):
     def two_qubit(self) -> int:
         """The number of CNOTs once every gate is written as CNOTs and one-qubit gates.
 
-        A Toffoli gate takes 6. So does a ``TemporaryAND``, and with no measurement its adjoint.
+        A Toffoli gate takes 6. So does a ``TemporaryAND``, and so does its adjoint, which is
+        counted as if no measurement were available.
         """
         return self.cnot + _TOFFOLI_CNOTS * (self.toffoli + self.gates.get(UNDO_AND, 0))
 
@@ -111,12 +115,12 @@ class Resources(Summarized):
 
 
 def _angles(op: Operator) -> Hashable:
-    """What decides which of an operation's rotations are Clifford or T gates."""
+    """A cache key for the constant angles, which decide if a rotation is a Clifford or T gate."""
     return tuple(None if is_trainable(value) else digest(value_or_none(value)) for value in op.data)
 
 
 class _Gate:
-    """Stands for every gate that decomposes and costs as ``example`` does."""
+    """A dictionary key for all gates that have the same decomposition and cost as ``example``."""
 
     def __init__(self, example: Operator):
         self.example = example
@@ -137,12 +141,15 @@ class _Gate:
 
 
 def _contents(template: Template) -> Counter:
-    """How often each plain gate occurs in a template, and under its name each oracle."""
+    """How often each plain gate occurs in a template. Oracle calls are counted by their name."""
     return _cached_contents(Blueprint(template), _angles(template))
 
 
 def _for_counting(template: Template) -> Template:
-    """The template on an encoding that counts its gates. A controlled WalkPrep needs real ones."""
+    """The template with an encoding that counts its gates without building them.
+
+    A controlled WalkPrep stays as it is, because each of its real gates must get the controls.
+    """
     plain_prep = isinstance(template, WalkPrep) and not template.settings.controls
     if not (plain_prep or isinstance(template, WalkTemplate)):
         return template
@@ -160,7 +167,8 @@ def _cached_contents(blueprint: Blueprint, angles: Hashable) -> Counter:
             counts[_Gate(*inverse([key.example])) if isinstance(key, _Gate) else key] += count
         return counts
     template = _for_counting(template)
-    if not template.data:  # on the same wires, a walk step and a Taylor step share their gates
+    if not template.data:
+        # On the same wire labels, a walk step and a Taylor step share their cached gates.
         template = template.assemble((), range(len(template.wires)), template.settings)
     if isinstance(template, OracleCall):
         counts[template.settings.oracle.name] = 1

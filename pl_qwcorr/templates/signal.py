@@ -17,7 +17,7 @@ class SignalSettings(EncodedSettings):
 
 
 class SignalSequence(WalkTemplate):
-    """The circuit of a method with angles. Its block is F(H / alpha) on the system wires."""
+    """The circuit of quantum signal processing. Its block is F(H / alpha) on the system wires."""
 
     settings: SignalSettings
 

@@ -24,14 +24,17 @@ T = TypeVar("T", bound=EncodedTemplate)
 
 @dataclass(frozen=True, kw_only=True)
 class StepSettings(EncodedSettings):
-    # Folded, a step is T^dagger U T. Sums of powers work in that basis, where reflecting about T
-    # needs no T.
+    # A folded step is T^dagger U T in place of U. The LCUs work in that basis, because there the
+    # reflection about the prepared states is one about the ancillas being 0, and needs no T.
     folded: bool = False
 
 
 @dataclass(frozen=True)
 class Steps:
-    """The uses of an encoding within a template on ``wires``; see ``methods.base.Queries``."""
+    """Builds the operations that use an encoding, for a template on ``wires``.
+
+    A method's circuit calls it through the protocol ``methods.base.Queries``.
+    """
 
     encoding: Encoding
     registers: Registers
@@ -62,7 +65,7 @@ class Steps:
         return negate(pattern, self.registers.scratch, self.registers.all)
 
     def mark(self) -> tuple[list[Operator], Pattern]:
-        # The last AND costs T gates, but spares each use of the pattern 5 CNOTs.
+        # The last AND costs T gates, but saves 5 CNOTs in each gate that the pattern controls.
         return reduce_pattern_with_flips(
             zeros(self.ancillas), self.registers.scratch, 1 if self.few_cnots else 2
         )
@@ -88,13 +91,15 @@ class WalkTemplate(EncodedTemplate):
 class WalkPrep(EncodedTemplate):
     """The preparation T, which takes a system state into the space that the walk acts on.
 
-    T is the :meth:`Encoding.prepare` of H, and its work wires start in 0. Sums of walk steps act
-    between it and its adjoint, which :class:`Walk` adds for you.
+    T is the :meth:`Encoding.prepare` of H, and its work wires start in 0. Linear combinations of
+    walk steps act between T and its adjoint. :class:`Walk` adds both for you.
 
     Args:
-        encoding: an :class:`Encoding`, or an H as for :func:`plan`.
+        encoding: the Hamiltonian H: a Hermitian PennyLane operator, a dense or sparse matrix, or an
+            :class:`Encoding`.
         wires: the system wires; the encoding's own by default.
-        work_wires: at least ``encoding.num_work_wires`` wires; labelled by default.
+        work_wires: labels for at least ``encoding.num_work_wires`` wires. By default they are
+            ``"qw.0"``, ``"qw.1"`` and so on.
 
     Raises:
         ValueError: if H is not Hermitian, or the wires do not fit.
@@ -131,13 +136,16 @@ class WalkStep(WalkTemplate):
 
         U = i S (2 T T^dagger - 1)
 
-    For each eigenvalue alpha sin(theta) of H - shift, U has the eigenvalues e^{i theta} and -e^{-i
-    theta}. A control acts on S, the reflection's core and the factor i, never on T.
+    Let shift be the coefficient of the identity in H, and alpha the number by which the encoding
+    divides H. For each eigenvalue alpha sin(theta) of H - shift, U has the eigenvalues e^{i theta}
+    and -e^{-i theta}. In a controlled step, the control acts on S, on the factor i and on the
+    reflection between T^dagger and T, but never on T.
 
     Args:
         encoding: an :class:`Encoding`, or a Hamiltonian as an operator or a matrix.
         wires: the system wires; those of the encoding by default.
-        work_wires: the encoding's work wires, and then any flag wires; labelled by default.
+        work_wires: labels for at least ``encoding.num_work_wires`` wires. By default they are
+            ``"qw.0"``, ``"qw.1"`` and so on.
 
     Raises:
         ValueError: if H is not Hermitian, or the wires do not fit.
@@ -177,7 +185,7 @@ class WalkStep(WalkTemplate):
 
 
 class BlockStep(WalkTemplate):
-    """-i T^dagger S T, whose block is -iH / alpha. This is one query of Taylor's sum or QSP."""
+    """-i T^dagger S T, whose block is -iH / alpha. It is one query of a Taylor series or of QSP."""
 
     def _is_inlined(self, part: Operator) -> TypeGuard[Template]:
         return isinstance(part, WalkPrep)

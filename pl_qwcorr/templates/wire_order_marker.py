@@ -13,7 +13,8 @@ class WireOrder(Template):
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
         gates = [qml.Identity([wire]) for wire in (*controls, *wires)]
-        # A marker, since the gate must stay a plain Identity for every device to take it.
+        # The mark is an attribute and not a subclass, because only a plain Identity runs on every
+        # device.
         gates[0].starts_evolution = True
         return gates
 
