@@ -1,1 +1,1 @@
-"""The kernel: products of H with vectors, and the Chebyshev recurrence that is made of them."""
+"""The kernel: products of H with vectors, and the Chebyshev recurrence that is built on them."""

@@ -6,17 +6,20 @@ from pl_qwcorr.hamiltonian.operators import HermitianOperator
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator
 from pl_qwcorr.simulator.kernel.space import PlainSpace, Space
 
-#: The compiled kernel is not used on fewer wires. A state would be smaller than the block that it
-#: works on, and there would be nothing to gain.
+#: The compiled kernel is not used on fewer wires than this. The state would be smaller than the
+#: block of amplitudes that the kernel works on at once, so there would be nothing to gain.
 FEWEST_QUBITS = 9
 
-#: In seconds: what SciPy takes for one entry of a sparse matrix in one product, and the longest
-#: call that stays on SciPy and does not load the compiled kernel.
+#: Two times in seconds. The first is what SciPy takes for one entry of a sparse matrix in one
+#: product. A call that SciPy would finish within the second does not load the compiled kernel.
 _ENTRY, _LONGEST_PLAIN = 2e-9, 4e-3
 
 
 def wants_compiling(operator: HermitianOperator, products: float) -> bool:
-    """Whether so many products run on the compiled kernel. Earlier calls play no part."""
+    """Whether this many products with ``operator`` should run on the compiled kernel.
+
+    The answer does not depend on whether an earlier call has loaded the kernel already.
+    """
     if not isinstance(operator, PauliOperator) or operator.terms.qubits < FEWEST_QUBITS:
         return False
     flips, size = operator.terms.masks[0], 2**operator.terms.qubits

@@ -1,7 +1,8 @@
 """Bounds on the spectrum of a Pauli sum, from clusters of its terms on a few wires each.
 
-The extreme eigenvalues of a sum are within the sums of those of its parts. For a lattice that is
-far tighter than Gershgorin's discs, and it is a proof, so the recurrence cannot diverge.
+The largest eigenvalue of a sum is at most the sum of the largest eigenvalues of its parts, and
+likewise for the smallest. For a lattice that is far tighter than Gershgorin's discs. The bound is
+rigorous, so the Chebyshev recurrence cannot diverge.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,11 @@ Bounds = tuple[float, float]
 
 
 def _clusters(supports: np.ndarray, width: int) -> Iterator[tuple[int, np.ndarray]]:
-    """Sets of at most ``width`` wires as masks, each with the terms that it takes."""
+    """Group the terms into clusters on at most ``width`` wires, and skip any wider term.
+
+    ``supports`` has the wires of each term as a bit mask. Each cluster is given as the mask of its
+    wires and the indices of its terms.
+    """
     free = np.flatnonzero(np.bitwise_count(supports) <= width)
     while len(free):
         left, wires = supports[free], int(supports[free].min())
@@ -51,12 +56,13 @@ def _extremes(operator: PauliOperator, wires: int, members: np.ndarray) -> np.nd
 
 
 def tightened(operator: PauliOperator, bounds: Bounds, run: float) -> Bounds:
-    """``bounds`` or better ones, for at most a tenth of a ``run`` of so many nanoseconds."""
+    """``bounds`` on the spectrum, tightened if that takes under a tenth of ``run`` nanoseconds."""
     flips, signs, _ = operator.terms.masks
     supports, sizes = flips | signs, np.abs(operator.values)
     for width, cost in _COSTS.items():
         narrow = np.bitwise_count(supports) <= width
-        # With room for the rounding of the eigenvalues.
+        # Terms too wide for a cluster add their 1-norm. The 1e-12 allows for the rounding of the
+        # eigenvalues.
         rest = sizes[~narrow].sum() + 1e-12 * sizes.sum()
         promising = narrow.any() and 4 * rest < bounds[1] - bounds[0]
         if promising and cost * (1 + len(np.unique(supports[narrow])) / width) < run / 10:

@@ -1,4 +1,4 @@
-"""The series of a tiny H and its pullback, in H's eigenbasis, where all orders go at once."""
+"""A Chebyshev series of a tiny H and its VJP, computed in the eigenbasis with no recurrence."""
 
 from collections.abc import Sequence
 
@@ -8,13 +8,18 @@ from pl_qwcorr.hamiltonian.operators import Terms
 from pl_qwcorr.simulator.kernel.recurrence import Interval, Recurrence
 from pl_qwcorr.simulator.kernel.space import Array, Space
 
-#: The pullback's work grows as the square of the terms, so longer series take the recurrence.
+#: The eigenbasis is used for series with at most this many terms each, and this many coefficients
+#: in all. The work of its VJP grows as the square of the terms, so longer series use the
+#: recurrence.
 _MOST_TERMS, _MOST_COEFFICIENTS = 120, 4096
 
 
 def _dot(a: Array, b: Array) -> Array:
-    """a @ b, in real parts. BLAS shares out complex products even of this size, and on a busy
-    machine then waits hundreds of times as long for its threads."""
+    """a @ b, computed from products of real matrices.
+
+    BLAS spreads even such small complex products over its threads. On a busy machine, waiting for
+    those threads takes hundreds of times as long as the product.
+    """
     if np.iscomplexobj(a):
         return _dot(a.real, b) + 1j * _dot(a.imag, b)
     if np.iscomplexobj(b):
@@ -55,7 +60,7 @@ class _Eigenbasis(Recurrence):
 
 
 def recurrence_for(space: Space, interval: Interval, shape: tuple[int, ...]) -> Recurrence:
-    """The quickest one for coefficients of this shape (R, K)."""
+    """The quickest way to apply R series of K terms each, where ``shape`` is (R, K)."""
     short = shape[1] <= _MOST_TERMS and shape[0] * shape[1] <= _MOST_COEFFICIENTS
     if short and (system := space.eigensystem) is not None:
         nodes = (system[0] - interval.centre) / interval.radius

@@ -1,12 +1,14 @@
 """A Chebyshev series of H by Lanczos's method, which adapts to the spectrum that a vector sees.
 
-After m products, A V = V T + beta v e_m^T, with T tridiagonal and v a unit vector. For a polynomial
-p = sum_k c_k T_k, it follows from Chebyshev's recurrence that
+Let A be H, shifted and scaled so that its spectrum lies in [-1, 1]. After m products,
+A V = V T + beta v e_m^T, where V has the Lanczos vectors, T is tridiagonal and v is a unit vector.
+For a polynomial p = sum_k c_k T_k, it follows from Chebyshev's recurrence that
 
     p(A) V e_1 - V p(T) e_1 = 2 beta sum_j d_j U_j(A) v,    d_j = sum_k c_{j+k+1} w_k,
 
-where w_k = e_m^T T_k(T) e_1, halved for k = 0. The right side is bounded over the whole proved
-interval, so the method never stops early. It needs no orthogonality of V, which rounding spoils.
+where w_k = e_m^T T_k(T) e_1, halved for k = 0. The right side is the error. It is bounded over all
+of [-1, 1], so the method never stops too early. The bound does not need V to be orthogonal, which
+rounding would spoil.
 """
 
 import numpy as np
@@ -19,13 +21,16 @@ from pl_qwcorr.simulator.kernel.space import Array, Space, aligned_zeros
 from pl_qwcorr.simulator.kernel.threads import run_in_threads
 from pl_qwcorr.simulator.kernel.words import TILE
 
-#: The error that is accepted for each term of a series, which is about its rounding.
+#: The error that is accepted for each term of a series, relative to the norm of its coefficients.
+#: It is about the rounding error of that term.
 _TOLERANCE = 2.0**-50
 
-#: Longer series gain little, and their checks would take longer than the products.
+#: Lanczos's method is not used for series with more terms than this. They gain little, and checking
+#: their error would take longer than the products.
 _MOST_TERMS = 1024
 
-#: The basis may take as much memory as this many state vectors, or else this many bytes.
+#: The Lanczos basis may take as much memory as this many state vectors, or this many bytes if that
+#: is more.
 _STATE_VECTORS, _BYTES = 4, 2**28
 
 
@@ -54,15 +59,16 @@ def error_bounds(coefficients: Array, w: Array, beta: float) -> Array:
 def by_lanczos(
     space: Space, centre: float, radius: float, coefficients: Array, vectors: Array
 ) -> tuple[Array, Array] | None:
-    """Weights (R, m) and packed rows (m, M, *) that combine to the series, if they fit in memory.
+    """The series as combinations of m Lanczos vectors, or None if the method does not suit.
 
-    The M vectors count as one long one.
+    The results are weights (R, m) and the packed Lanczos vectors (m, M, *). The M input vectors are
+    treated as one long vector. It gives up if the series is very short or very long, or the basis
+    does not fit in memory.
     """
     count, start = coefficients.shape[1], space.pack(vectors, narrow=True)
     room = int(min(max(_STATE_VECTORS * vectors.nbytes, _BYTES), free_memory() / 2) / start.nbytes)
-    norms = [
-        _subtract_and_dot(start, 0.0, start, start) ** 0.5
-    ]  # of the rows, which are not scaled
+    # The Lanczos vectors are stored unnormalised, and these are their norms.
+    norms = [_subtract_and_dot(start, 0.0, start, start) ** 0.5]
     if not 8 < count <= min(2 * room, _MOST_TERMS) or not 1e-100 < norms[0] < 1e100:
         return None
     rows = aligned_zeros((min(room, count) + 1, *start.shape))  # pages cost nothing until written
@@ -81,7 +87,7 @@ def by_lanczos(
                 continue
             terms = _projected_terms(diagonal, norms[1:-1], count)
             excess = (error_bounds(coefficients, terms[:, -1], norms[-1]) - allowed).max()
-            if excess <= 0 or m == count:  # with as many rows as terms, it is exact
+            if excess <= 0 or m == count:  # with as many vectors as terms, the result is exact
                 weights = np.einsum("rk,kj->rj", coefficients, terms)
                 return weights * (norms[0] / np.array(norms[:-1])), rows[:m]
             next_check = m + 1 + (m // 8 if excess > 1e4 * allowed.max() else m // 32)

@@ -1,6 +1,11 @@
-"""The compiled kernel. Each function takes a range of its work, so that threads can share it.
+"""The compiled kernel: the inner loops that Numba compiles.
 
-They are in one file because Numba's cache notices changes only in the outermost function's file.
+Most functions do only the part of their work from ``first`` to ``last``, so that threads can share
+it. A *tile* is ``TILE`` consecutive doubles that stay in vector registers, and a *block* is a run
+of tiles that stays in the cache. ``words.py`` explains groups, passes and planes.
+
+All functions are in one file because Numba's cache notices changes only in the file of the
+outermost function.
 """
 
 import numpy as np
@@ -23,10 +28,11 @@ from pl_qwcorr.simulator.kernel.words import LANES, TILE, Groups, Passes
 
 Array = np.ndarray
 
-#: With more terms than this in a group, one Walsh transform is less work than a sum for each.
+#: If a group has more terms than this, one Walsh-Hadamard transform gives their overlaps with less
+#: work than a separate sum for each term.
 _FEW_TERMS = 24
 
-#: How many tiles of each row are combined at a time.
+#: How many tiles of each vector ``combine`` copies and works on at a time.
 _COMBINED_TILES = 4
 
 
@@ -58,7 +64,10 @@ def _walsh_transform(values: Array, patterns: Array) -> None:
 
 @compiled
 def fill_diagonal(first: int, last: int, diagonal: Array, groups: Groups, patterns: Array) -> None:
-    """Group 0, which flips nothing, for some blocks: the rows of ``diagonal``."""
+    """Compute some blocks of the diagonal of H, each of which is a row of ``diagonal``.
+
+    The diagonal comes from group 0, whose terms flip no bits.
+    """
     block = diagonal.shape[1]
     for number in range(first, last):
         for term in range(groups.starts[1]):
@@ -120,9 +129,10 @@ def free_step(
 def free_series(
     vectors: Array, coefficients: Array, terms: Array, diagonal: Array, passes: Passes
 ) -> None:
-    """Multiply ``vectors`` in place by a Chebyshev series of H, with room for two ``terms``.
+    """Multiply ``vectors`` in place by a Chebyshev series of H.
 
-    A drive has thousands of products so small that a call from Python would double their time.
+    ``terms`` is work space for two terms of the recurrence. The whole series is compiled because a
+    drive has thousands of products so small that a call from Python would double their time.
     """
     width, blocks = vectors.shape[2], vectors.size // diagonal.shape[1]
     for i in range(0, vectors.size, TILE):
@@ -146,7 +156,7 @@ def free_series(
 def free_overlaps(
     first: int, last: int, left: Array, right: Array, groups: Groups, patterns: Array, block: int
 ) -> Array:
-    """For each term with a value of 1, left^T term right over some blocks, summed over the rows."""
+    """left^T P right for each term P without its coefficient, over some blocks of all vectors."""
     result, products = np.zeros(len(groups.signs)), np.empty(block)
     size = left.shape[1]
     for start in range(first * block, last * block, block):
@@ -185,7 +195,8 @@ def combine(first: int, last: int, totals: Array, weights: Array, rows: Array) -
     depth, vectors, planes, size = rows.shape
     count, flat = depth * planes, weights.ravel()
     used = np.flatnonzero(np.abs(flat.reshape((-1, count))).sum(axis=1))
-    # Rows lie a power of two apart, so they would evict each other from the cache: they are copied.
+    # The vectors lie a power of two apart in memory, so they would evict each other from the cache.
+    # Their tiles are first copied next to each other.
     near = np.empty(_COMBINED_TILES * count * TILE)
     for m in range(vectors):
         for start in range(first, last, _COMBINED_TILES):
@@ -221,7 +232,7 @@ def dots(first: int, last: int, left: Array, rows: Array) -> Array:
 
 @compiled
 def discs(first: int, last: int, groups: Groups) -> tuple[float, float]:
-    """The ends of Gershgorin's discs for some rows."""
+    """The lowest and the highest point of the Gershgorin discs of some rows of H."""
     low, high = np.inf, -np.inf
     for row in range(first, last):
         centre = radius = 0.0
@@ -238,12 +249,14 @@ def discs(first: int, last: int, groups: Groups) -> tuple[float, float]:
 def search(
     first: int, last: int, frontier: Array, marks: Array, groups: Groups, negligible: Array
 ) -> Array:
-    """The unmarked states that H connects some of the ``frontier`` to. Threads may both find one.
+    """One step of a breadth-first search: the new basis states that H reaches from ``frontier``.
 
-    ``marks`` is 0 for a state that is not reached, and ends as 1 more than the entries of its row.
+    Two threads may both return the same state. ``marks`` is 0 for a state that has not been
+    reached. Once a state has been searched from, its mark is 1 plus the number of entries in its
+    row of H.
     """
     found, size = np.empty(4 * len(groups.flips), np.int64), 0
-    diagonal = int(groups.flips[0] == 0)  # which always has an entry
+    diagonal = int(groups.flips[0] == 0)  # every row stores its diagonal entry
     for state in frontier[first:last]:
         if size + len(groups.flips) > len(found):
             found = np.concatenate((found, found))
@@ -270,7 +283,7 @@ def fill_rows(
     negligible: Array,
     matrix: tuple,
 ) -> tuple[float, float]:
-    """Some rows of the sector's sparse matrix, and the ends of their Gershgorin discs."""
+    """Fill some rows of H's sparse matrix on a sector, and return their Gershgorin bounds."""
     starts, columns, values = matrix
     low, high = np.inf, -np.inf
     for row in range(first, last):
@@ -305,13 +318,14 @@ def sector_step(
     keep: float,
     matrix: tuple,
 ) -> None:
-    """As :func:`free_step`, for some rows of a sparse matrix and each row of ``current``."""
+    """out = scale (H - centre) current - keep previous, for some rows of a sparse matrix H."""
     starts, columns, values = matrix
     for vector in range(len(current)):
         source = current[vector]
         for row in range(np.uint64(first), np.uint64(last)):
             k, end = np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])
-            even, odd = -centre * source[row], 0.0  # two sums, since each waits for its last term
+            # Two partial sums run in parallel, since each addition must wait for the one before it.
+            even, odd = -centre * source[row], 0.0
             while k + np.uint64(1) < end:
                 even += values[k] * source[columns[k]]
                 odd += values[k + np.uint64(1)] * source[columns[k + np.uint64(1)]]
@@ -325,7 +339,10 @@ def sector_step(
 def sector_overlaps(
     first: int, last: int, left: Array, right: Array, states: Array, places: Array, groups: Groups
 ) -> Array:
-    """As :func:`free_overlaps`, for some states of a sector, each a row of both arrays."""
+    """left^T P right for each term P without its coefficient, over some states of a sector.
+
+    ``left`` and ``right`` have one row for each basis state of the sector.
+    """
     result = np.zeros(len(groups.signs))
     for row in range(first, last):
         for group in range(len(groups.flips) if states[row] >= 0 else 0):
@@ -358,7 +375,7 @@ def subtract_and_dot(
 
 @compiled
 def scatter(first: int, last: int, vectors: Array, states: Array, packed: Array) -> None:
-    """Some amplitudes of each vector, from the planes (M, 1 or 2, width) to their ``states``."""
+    """Copy some amplitudes from ``packed`` (M, 1 or 2, width) to their ``states`` in vectors."""
     for m in range(len(vectors)):
         for i in range(first, last):
             imaginary = packed[m, 1, i] if packed.shape[1] == 2 else 0.0
@@ -379,9 +396,10 @@ def transpose(first: int, last: int, columns: Array, vectors: Array) -> None:
 def word_values(
     first: int, last: int, columns: Array, states: Array, places: Array, groups: Groups
 ) -> Array:
-    """result[t, k] = <k| term t with a value of 1 |k>, over some of the ``states``.
+    """result[t, k] = <k| P_t |k> for each term P_t without its coefficient, over some states.
 
-    ``columns`` has the axes (state, plane, k), so that each lookup serves all vectors k.
+    ``columns`` has the axes (basis state, plane, vector k), so that each lookup of a basis state
+    serves all vectors.
     """
     count, size = columns.shape[2], len(places)
     result, products = np.zeros((len(groups.signs), count)), np.empty(count)
@@ -390,7 +408,7 @@ def word_values(
         for group in range(len(groups.flips)):
             flips = groups.flips[group]
             other = places[(state ^ flips) & (size - 1)]
-            if other < row:  # a word is Hermitian, so each pair of states is taken once
+            if other < row:  # a Pauli word is Hermitian, so each pair of states counts once
                 continue
             weight, plane = 1.0 if other == row else 2.0, int(flips >= size)
             sign = -weight if plane else weight

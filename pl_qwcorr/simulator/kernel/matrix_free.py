@@ -1,4 +1,4 @@
-"""A Pauli sum on all basis states, with no matrix."""
+"""Multiplying by a Pauli sum on all basis states, without building its matrix."""
 
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from pl_qwcorr.simulator.kernel.split_complex import PauliWords, SplitComplexSpa
 from pl_qwcorr.simulator.kernel.threads import run_in_threads
 from pl_qwcorr.simulator.kernel.words import TILE, Passes, passes_of
 
-#: Row s is the sign (-1)^|j & s| of each j in a tile.
+#: Row s has the sign (-1)^|j & s| for each j in a tile, where |x| counts the bits set in x.
 _PATTERNS = signs_of(np.arange(TILE)[:, None] & np.arange(TILE))
 
 #: The cost model, in nanoseconds for each amplitude: one pass for a group of Pauli words, and the
@@ -22,12 +22,16 @@ _PASS, _STEP = 0.12, 0.8
 
 
 class MatrixFreeSpace(SplitComplexSpace):
-    """``products`` is about how many are to come, which says how hard to work on the bounds."""
+    """A Pauli sum that the compiled kernel applies straight from its Pauli words.
+
+    ``products`` is the expected number of matrix-vector products. It decides how much time is worth
+    spending on tight bounds for the spectrum.
+    """
 
     def __init__(self, operator: PauliOperator, products: float):
         self._operator, self._products, self.words = operator, products, PauliWords(operator)
         self.width = self.words.size
-        # A block and its tables must stay in the nearest caches.
+        # A block of amplitudes and its tables must fit in the fastest caches.
         self._block = min(self.width, 1024 if len(self.words.groups.flips) <= 128 else 256)
         self._step_cost = _STEP + _PASS * 1.5 * len(self.words.groups.flips)
         self._last_sector: Sector | None = None
@@ -38,7 +42,7 @@ class MatrixFreeSpace(SplitComplexSpace):
 
     @cached_property
     def _diagonal(self) -> Array:
-        """One period of it, in blocks."""
+        """The diagonal of H, with one row for each block. It is periodic, so one period is kept."""
         groups = self.words.groups
         signs = groups.signs[: groups.starts[1] if groups.flips[0] == 0 else 0]
         period = max(2 ** int(signs.max(initial=0)).bit_length(), self._block)
@@ -51,7 +55,7 @@ class MatrixFreeSpace(SplitComplexSpace):
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        """The best of some bounds that are proved. Each is tried if it can repay its time."""
+        """Rigorous bounds on the spectrum. A tighter one is tried only if it can repay its time."""
         operator, groups = self._operator, self.words.groups
         run = self._products * self.width * self._step_cost
         flipping = np.abs(operator.values[operator.terms.masks[0] != 0]).sum()
@@ -94,7 +98,8 @@ class MatrixFreeSpace(SplitComplexSpace):
         )
 
     def _overlaps(self, left: Array, right: Array) -> list[Array]:
-        block = min(self._block, 256)  # of every row at once
+        # Smaller, since a block of every vector is in the cache at once.
+        block = min(self._block, 256)
         arguments = left, right, self.words.groups, _PATTERNS, block
         cost = 2 * left.size * self._step_cost
         return run_in_threads(loops.free_overlaps, left.shape[1] // block, cost, *arguments)

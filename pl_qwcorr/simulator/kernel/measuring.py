@@ -11,12 +11,16 @@ from pl_qwcorr.simulator.kernel.threads import run_in_threads
 #: This many vectors are measured together, so that they share each lookup of a basis state.
 _TOGETHER = 32
 
-#: A state is measured on its nonzero amplitudes alone if they are at most this share of all.
+#: A state is measured on its nonzero amplitudes alone if they are at most this fraction of all.
 _SPARSE = 1 / 16
 
 
 class MeasuredWords:
-    """W words. States are arrays (R, M, N), and results (R, W), summed over M."""
+    """W Pauli words to measure.
+
+    R states come as an array (R, M, N), each made of M vectors of N amplitudes. The results have
+    the shape (R, W), and are summed over M.
+    """
 
     def __init__(self, terms: PauliTerms):
         self._terms = terms
@@ -26,7 +30,11 @@ class MeasuredWords:
         return len(self._terms.words)
 
     def on_states(self, states: Array, places: Array, packed: Array) -> Array:
-        """For planes (R, M, 2, width) on some ``states``. ``places`` is -1 for all others."""
+        """The expectation values in states that are nonzero only on the basis ``states``.
+
+        ``packed`` (R, M, 2, width) has the real and the imaginary parts of those amplitudes.
+        ``places`` maps each basis state to its position in ``states``, or to -1.
+        """
         words, parts = self._space.words, []
         vectors = packed.reshape((-1, *packed.shape[2:]))
         room = np.empty(vectors[:_TOGETHER].size)

@@ -1,8 +1,13 @@
 """Chebyshev polynomials of H, applied to vectors in constant memory.
 
-Vectors are the rows of an array (M, N). Each of R series is a row of ``coefficients`` (R, K), and
-all share one recurrence. ``series``, ``moments`` and ``gathered`` are the three ways to leave one
-argument out of sum_{r, k} coefficients[r, k] left[r]^T T_k(A) vectors, with no conjugation.
+A is H, shifted and scaled so that its spectrum lies in [-1, 1]. The M vectors are the rows of an
+array (M, N). Each of R series of K terms is a row of ``coefficients`` (R, K), and all series share
+one recurrence. Consider the number, with no complex conjugation,
+
+    sum_{r, k} coefficients[r, k] left[r]^T T_k(A) vectors
+
+``series``, ``moments`` and ``gathered`` compute its derivatives in ``left``, in ``coefficients``
+and in ``vectors``.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,18 +20,20 @@ from pl_qwcorr.hamiltonian.operators import Terms
 from pl_qwcorr.simulator.kernel.space import Array, Space, Words, aligned_zeros
 
 #: The latest terms of the recurrence are kept in a ring buffer, and are added to the result
-#: together. It holds from 2 to 16 terms, as many as fit in these bytes or in the size of the
-#: result.
+#: together. The buffer has at least 2 terms, and at most the first number. Within that range it has
+#: as many as fit in the second number of bytes, or in the size of the result if that is larger.
 _DEEPEST, _RING_BYTES = 16, 2**23
 
-#: The most bytes in a chunk of several results.
+#: The most bytes that a chunk of several results may take.
 LARGEST_CHUNK = 2**29
 
 
 def chunks(count: int, size: int, usual: int = 2**27) -> list[slice]:
-    """Parts of ``count`` results of ``size`` bytes: the ``usual`` bytes, or up to 16 that fit.
+    """Split ``count`` results of ``size`` bytes each into chunks that are computed together.
 
-    Beyond 16 a recurrence costs less than adding it to each result, so little sharing is lost.
+    A chunk takes about ``usual`` bytes, but has up to 16 results if they fit in ``LARGEST_CHUNK``.
+    Each chunk runs the recurrence again. From 16 results on, that costs less than adding its terms
+    to the results, so larger chunks would gain little.
     """
     length = max(usual // size, min(16, LARGEST_CHUNK // size), 1)
     return [slice(start, start + length) for start in range(0, count, length)]
@@ -38,7 +45,11 @@ class Interval(NamedTuple):
 
     @classmethod
     def around(cls, bounds: tuple[float, float], alpha: float) -> "Interval":
-        """Products are in proportion to the width, which is often far below 2 alpha."""
+        """The interval on which to expand a function of H, whose spectrum is within ``bounds``.
+
+        The number of products is proportional to its width, which is often far below 2 alpha. If
+        the bounds nearly coincide, it is [-alpha, alpha].
+        """
         low, high = bounds
         if high - low <= 1e-3 * alpha:
             low, high = -(alpha or 1), alpha or 1
@@ -71,7 +82,10 @@ class Recurrence:
         return ring
 
     def _terms(self, space: Space, ring: Array, count: int) -> Iterator[tuple[slice, Array]]:
-        """From ring[0], the first ``count`` terms: a slice of orders and their rows at a time."""
+        """Run the recurrence from ring[0] for ``count`` terms.
+
+        Each time the ring is full, and at the end, yield a slice of orders and their terms.
+        """
         with Progress(stage="evolving") as progress:
             for order in range(count):
                 slot = order % len(ring)
@@ -84,10 +98,12 @@ class Recurrence:
     def series(self, coefficients: Array, vectors: Array, ends: list | None = None) -> Array:
         """sum_k coefficients[r, k] T_k(A) vectors, of shape (R, M, N).
 
-        A list of ``ends`` may get the last two terms, which spare :meth:`pullback` a recurrence.
+        If ``ends`` is a list, the last two terms of the recurrence may be stored in it. They save
+        :meth:`pullback` from running the recurrence again.
         """
         results, count = coefficients.shape
-        if len(vectors) > vectors.shape[1]:  # the matrix itself is less work
+        # With this many vectors, building the matrix is less work.
+        if len(vectors) > vectors.shape[1]:
             return vectors @ self.series(coefficients, np.eye(vectors.shape[1], dtype=complex))
         if len(vectors) > 1 and not (used := vectors.any(axis=1)).all() and used.any():
             result = np.zeros((results, *vectors.shape), complex)
@@ -115,9 +131,10 @@ class Recurrence:
         return totals
 
     def word_values(self, coefficients: Array, vectors: Array, words: Words) -> Array:
-        """The (R, W) values of ``MeasuredWords`` in the results of :meth:`series`.
+        """The (R, W) expectation values of W Pauli words in the results of :meth:`series`.
 
-        Those stay packed, and only some are held at a time.
+        The results stay in the space's packed form, and only a chunk of them is in memory at a
+        time.
         """
         space = self.space.around(coefficients.shape[1], vectors)
         return np.vstack(
@@ -136,11 +153,11 @@ class Recurrence:
     def _clenshaw(
         self, space: Space, ring: Array, coefficients: Array, left: Array
     ) -> Iterator[int]:
-        """Fill a ring of zeros in turn, and give each slot.
+        """Run Clenshaw's recurrence in ``ring``, which starts as zeros, and yield each new slot.
 
-        With y_k = sum_r coefficients[r, k] left[r], the slots get the conjugates of
-        b_k = y_k + 2 A^T b_{k+1} - b_{k+2} down to k = 1, and last that of sum_k T_k(A^T) y_k.
-        Conjugates, since A^T is the conjugate of A.
+        With y_k = sum_r coefficients[r, k] left[r], the recurrence is
+        b_k = y_k + 2 A^T b_{k+1} - b_{k+2}, down to k = 1. A last step gives sum_k T_k(A^T) y_k.
+        The slots get the complex conjugates of these vectors, because A^T is the conjugate of A.
         """
         sources, weights = space.pack(left.conj()), coefficients.conj().T
         with Progress(stage="differentiating") as progress:
@@ -159,7 +176,10 @@ class Recurrence:
         return space.unpack(ring[slot]).conj()
 
     def tangent(self, coefficients: Array, vectors: Array, direction: Space) -> Array:
-        """The derivative of :meth:`series` as H moves along ``direction``, packed alike."""
+        """The derivative of :meth:`series` as H changes by the operator of ``direction``.
+
+        That space must pack its vectors in the same way as this one.
+        """
         space, (results, count) = self.space, coefficients.shape
         terms, totals = self._started(space, vectors, 0, False), space.zeros(results, len(vectors))
         slopes = space.zeros(2, len(vectors))
@@ -174,8 +194,12 @@ class Recurrence:
     def pullback(
         self, coefficients: Array, vectors: Array, left: Array, terms: Terms, ends: Sequence = ()
     ) -> tuple[Array, Array, Array]:
-        """From the cotangent ``left`` of :meth:`series`: those of the coefficients, of the weights
-        of H's ``terms``, and of the vectors. The recurrence runs backwards beside Clenshaw's."""
+        """The VJP of :meth:`series`, from the cotangent ``left`` of its result.
+
+        It returns the cotangents of the series' coefficients, of the coefficients of H's ``terms``,
+        and of the vectors. The Chebyshev recurrence runs backwards alongside Clenshaw's, so that
+        its terms need not be stored.
+        """
         count = coefficients.shape[1]
         space = self.space.around(3 * count, vectors, left)
         forward, packed = self._started(space, vectors, len(left), False), space.pack(left)
@@ -183,13 +207,14 @@ class Recurrence:
         if not ends:
             for _ in self._terms(space, forward, count):
                 pass
-        # Slot i is to hold T_{k-1} when Clenshaw's holds b_k, so T_{K-2} comes first.
+        # A slot of ``forward`` must have T_{k-1} when the same slot of ``adjoint`` has b_k. So for
+        # a series of K terms, T_{K-2} comes first.
         last_two = [space.pack(end) for end in ends] or forward[np.arange(count - 2, count) % depth]
         forward[0], forward[-1] = last_two
         adjoint = aligned_zeros(forward.shape, forward.dtype)
         clenshaw = self._clenshaw(space, adjoint, coefficients, left)
         moments = [space.dots(packed, forward[-1:])]  # from the highest order down
-        slopes = space.overlaps(terms, adjoint[:1], forward[:1])  # zeros
+        slopes = space.overlaps(terms, adjoint[:1], forward[:1])  # zeros of the right shape
         for order, slot in zip(range(count - 1, 0, -1), clenshaw, strict=False):
             if order < count - 1:
                 self._step(space, forward, slot)

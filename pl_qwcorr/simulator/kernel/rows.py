@@ -1,8 +1,9 @@
-"""One Chebyshev series of many small Pauli sums in turn, and its derivatives, with SciPy alone.
+"""The evolutions of a small drive, and their derivatives, with SciPy alone.
 
-A row of coefficients gives the block e^{-i angle} F(A), where F is the series and A the row's sum.
-Only the vectors must pass through the rows one by one. All other work is done for many rows at
-once, on their block-diagonal matrix. Vectors are the columns of an array (N, M).
+Each evolution is a row of coefficients. It applies the block e^{-i angle} F(A), where A is the
+Pauli sum with those coefficients and F is a Chebyshev series that all rows share. Only the vectors
+must pass through the rows one by one. All other work is done for many rows at once, on their
+block-diagonal matrix. Vectors are the columns of an array (N, M).
 """
 
 from collections.abc import Callable, Iterator
@@ -15,17 +16,19 @@ from pl_qwcorr._base.progress import Progress
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms, signs_of
 from pl_qwcorr.simulator.kernel.space import Array
 
-#: Up to this size, building a row's block takes less time than Python takes over its products.
+#: For up to this many amplitudes, each row's block is built as a dense matrix. That takes less time
+#: than Python's overhead for the separate matrix-vector products.
 _DENSE = 16
 
-#: About how many numbers an array of a chunk of rows holds, so that it stays in the cache.
+#: Rows are processed in chunks whose arrays have about this many numbers, to stay in the cache.
 _CHUNK = 2**15
 
 
 class Rows:
-    """A row holds a coefficient for each of ``terms``, and last the angle.
+    """Applies rows, each of which has a coefficient for each of ``terms`` and then the angle.
 
-    The spectrum of each sum lies within ``radius``. With ``inverted``, each block is its adjoint.
+    The spectrum of each row's Pauli sum lies within [-radius, radius]. With ``inverted``, each row
+    applies the adjoint of its block.
     """
 
     def __init__(self, terms: PauliTerms, radius: float, series: Array, inverted: bool):
@@ -37,7 +40,7 @@ class Rows:
         values = 2 / radius * factors[:, None] * signs_of(signs[:, None] & index)
         places = group_of[:, None] + len(groups) * index
         starts = self.size * np.arange(len(flips) + 1)
-        # Row l holds the entries that word l adds to 2 A, in the order of ``columns``.
+        # Row l has the entries that Pauli word l adds to 2 A, in the order of ``columns``.
         self.entries = sparse.csr_array(
             (values.ravel(), places.ravel(), starts), (len(flips), self.columns.size)
         )
@@ -59,7 +62,7 @@ class Rows:
                 progress(f"at evolution {chunk.numbers.stop:,} of {len(rows):,}")
 
     def states(self, rows: Array, vectors: Array) -> Iterator[Array]:
-        """The vectors, and what they are after each row."""
+        """Yield the vectors as they are at the start, and then after each row."""
         yield vectors
         for chunk in self._chunks(rows, vectors.shape[1]):
             for place in range(len(chunk.numbers)):
@@ -68,7 +71,7 @@ class Rows:
     def tangents(
         self, rows: Array, vectors: Array, direction: Array, tangent: Array
     ) -> Iterator[Array]:
-        """The derivatives of :meth:`states`, for those of the rows and of the vectors."""
+        """The JVP of :meth:`states`, for the tangents ``direction`` of rows and ``tangent``."""
         yield tangent
         for chunk in self._chunks(rows, vectors.shape[1]):
             states = [vectors]
@@ -80,9 +83,10 @@ class Rows:
     def pullback(
         self, rows: Array, lefts: dict[int, Array], vectors: Array | None = None
     ) -> tuple[Array, Array]:
-        """The cotangents of the rows and the vectors, from those of the states of these numbers.
+        """The VJP of :meth:`states`: the cotangents of the rows and of the vectors.
 
-        Without ``vectors``, the first is left at 0.
+        ``lefts[n]`` is the cotangent of the state after n rows. Without ``vectors``, the cotangent
+        of the rows is not computed, and is returned as zeros.
         """
         states = None if vectors is None else list(self.states(rows, vectors))
         slopes, left = np.zeros(rows.shape), np.zeros_like(next(iter(lefts.values())), complex)
@@ -98,7 +102,7 @@ class Rows:
 
 
 def _terms(doubled: Callable[[Array], Array], vectors: Array, count: int) -> Array:
-    """T_k(A) vectors for each k < count, from the product with 2 A."""
+    """T_k(A) vectors for each k < count, where ``doubled`` multiplies by 2 A."""
     terms = np.empty((count, *vectors.shape), complex)
     terms[0] = vectors
     if count > 1:
@@ -109,7 +113,10 @@ def _terms(doubled: Callable[[Array], Array], vectors: Array, count: int) -> Arr
 
 
 class _Chunk:
-    """Some consecutive rows. Their ``states`` are those before each row and after the last."""
+    """Some consecutive rows.
+
+    The argument ``states`` of its methods has the state before each row, and that after the last.
+    """
 
     def __init__(self, owner: Rows, rows: Array, numbers: range):
         self._owner, self.numbers, own = owner, numbers, rows[numbers]
@@ -121,7 +128,7 @@ class _Chunk:
         return self._owner.doubled(self._entries[:1])
 
     def _product(self, entries: Array) -> Callable[[Array], Array]:
-        """Each row's matrix times its own vectors, of shape (rows, N, M)."""
+        """A function that multiplies vectors (rows, N, M), each by the matrix of its own row."""
         matrix = self._owner.doubled(entries)
         return lambda x: (matrix @ x.reshape((-1, x.shape[-1]))).reshape(x.shape)
 
@@ -151,7 +158,10 @@ class _Chunk:
         return self._phases * total + self._owner.turn * direction[:, -1, None, None] * states[1:]
 
     def slopes(self, states: Array, lefts: Array) -> Array:
-        """The cotangent of each row, from that of its result, by Clenshaw's recurrence."""
+        """The cotangent of each row, from the cotangents ``lefts`` of the states after them.
+
+        It uses Clenshaw's recurrence.
+        """
         owner, series = self._owner, self._owner.series
         terms = _terms(self._product(self._entries), states[:-1], len(series))
         transposed, sources = self._product(self._entries.conj()), self._phases * lefts

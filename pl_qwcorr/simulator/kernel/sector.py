@@ -1,9 +1,12 @@
-"""The basis states that H connects to those of a vector, and H as a sparse matrix on them.
+"""Symmetry sectors: the basis states that H connects to a vector, and H's matrix on them.
 
-No symmetry is named: the states are found by a search. Terms of a molecule cancel only to rounding,
-so an entry counts as 0 below ``_ROUNDING`` times the larger of its own terms' sizes and the mean of
-those over all groups. What is dropped from a row is then at most 2^-50 of the sum of all |c|, which
-moves a state by at most 9e-16 tau.
+No symmetry needs to be known, since the states are found by a breadth-first search.
+
+The terms of a molecule cancel only up to rounding, so tiny entries of H must count as 0. An entry
+comes from one group of Pauli words that flip the same bits. It is dropped if it is below
+``_ROUNDING`` times the 1-norm of that group's coefficients, or times the mean of those 1-norms over
+all groups. What is dropped from a row is then at most 2^-50 of the 1-norm of all coefficients,
+which moves a state by at most 9e-16 tau.
 """
 
 from copy import copy
@@ -19,25 +22,27 @@ from pl_qwcorr.simulator.kernel.split_complex import PauliWords, SplitComplexSpa
 from pl_qwcorr.simulator.kernel.threads import run_in_threads
 from pl_qwcorr.simulator.kernel.words import TILE, Groups
 
+#: The relative size below which an entry of H counts as 0. The module's docstring explains it.
 _ROUNDING = 2.0**-51
 
 #: The cost model, in nanoseconds: building one row of the matrix, for each Pauli word and for each
 #: group of words; and multiplying by one entry.
 _TERM, _GROUP, _ENTRY = 1.5, 3.0, 0.8
 
-#: The share of the free memory that the matrix may take, and the bytes of one entry.
+#: The fraction of the free memory that the matrix may take, and the bytes of one entry.
 _SHARE, _ENTRY_BYTES = 0.4, 12
 
 #: Lanczos's method saves products but adds work of its own. It pays if the matrix has more entries
 #: than these, in each row and in all.
 _LANCZOS_ROW, _LANCZOS_ENTRIES = 12, 2e5
 
-#: The sector's tables hold 32-bit numbers.
+#: No sector is searched for among this many basis states or more, since its tables have 32-bit
+#: entries.
 _MOST_STATES = 2**31
 
 
 class Sector(SplitComplexSpace):
-    """It never changes once it is made, so threads may share it."""
+    """H as a sparse matrix on one sector. It never changes, so threads may share it."""
 
     def __init__(
         self,
@@ -51,7 +56,8 @@ class Sector(SplitComplexSpace):
         self.words, self._products, self._seeds = words, products, seeds
         self._own = own
         self.width = -(-len(self._own) // TILE) * TILE
-        # Each row's state, or -1 for a row of padding; and each state's row, or -1.
+        # ``_states`` maps each row of the matrix to its basis state, or to -1 if the row only fills
+        # up a tile. ``_places`` maps each basis state to its row, or to -1 outside the sector.
         states = np.full((words.planes, self.width), -1)
         states[:, : len(self._own)] = self._own + words.size * np.arange(words.planes)[:, None]
         self._states, used = states.ravel(), np.flatnonzero(states.ravel() >= 0)
@@ -74,12 +80,12 @@ class Sector(SplitComplexSpace):
 
     def is_sector_of(self, seeds: Array) -> bool:
         """Whether a search from these basis states would find exactly this sector."""
-        if len(self._seeds) == 1:  # then each of its states reaches all the others
+        if len(self._seeds) == 1:  # then every state of the sector reaches all the others
             return bool((self._places[seeds] >= 0).all())
         return np.array_equal(seeds, self._seeds)
 
     def for_products(self, products: float) -> "Sector":
-        """The same sector, whose bounds are worth so many products."""
+        """The same sector, with as much effort on its bounds as this many products justify."""
         if products == self._products:
             return self
         twin = copy(self)
@@ -126,7 +132,11 @@ class Sector(SplitComplexSpace):
 
 
 def _surely_reached(groups: Groups) -> int:
-    """A group whose largest term outweighs the rest has no zero. All sums of such flips connect."""
+    """A lower bound on the number of states in any sector, found without a search.
+
+    If a group's largest term outweighs all its others together, none of its entries is 0. So H
+    connects each state to all those that combinations of such groups' bit flips lead to.
+    """
     sizes, starts = np.abs(groups.values), groups.starts[:-1]
     solid = np.maximum.reduceat(sizes, starts) > 0.5001 * np.add.reduceat(sizes, starts)
     basis: list[int] = []
@@ -141,9 +151,10 @@ def _surely_reached(groups: Groups) -> int:
 def find_sector(
     words: PauliWords, support: Array, products: float, saving: float, known: Sector | None
 ) -> Sector | None:
-    """The sector of ``support``, unless it would cost more than ``saving`` nanoseconds.
+    """The sector of the basis states in ``support``, or None if it would not pay.
 
-    A ``known`` sector spares the search if it is the one that the search would find.
+    It pays if building and using it takes less than ``saving`` nanoseconds. No search is run if
+    ``known`` is the sector that the search would find.
     """
     groups, size = words.groups, words.planes * words.size
     each = _TERM * len(groups.signs) + (_GROUP + products * _ENTRY / 2) * len(groups.flips)
@@ -156,7 +167,8 @@ def find_sector(
         return known.for_products(products) if len(known) <= most else None
     sizes = np.add.reduceat(np.abs(groups.values), groups.starts[:-1])
     negligible = _ROUNDING * np.maximum(sizes, sizes.mean())
-    negligible[groups.flips == 0] = -1.0  # every row keeps its diagonal, so none is searched
+    # Every row keeps its diagonal entry, so the search skips that group.
+    negligible[groups.flips == 0] = -1.0
     marks, frontier = np.zeros(size, np.int32), np.flatnonzero(np.tile(support, words.planes))
     marks[frontier] = 1
     room = _SHARE * free_memory() / _ENTRY_BYTES if most * len(groups.flips) > 2**20 else np.inf

@@ -24,7 +24,7 @@ _QUAD, _TILE = ir.VectorType(_DOUBLE, LANES), ir.VectorType(_DOUBLE, TILE)
 
 
 class _LabelledFiles(IndexDataCacheFile):
-    """Each file of machine code says what it was compiled from.
+    """Numba's cache files, each labelled with what it was compiled from, and checked on loading.
 
     Numba reuses the names of these files, and writes its index first. So after a failed or
     interrupted write, or a race between processes, the index can point to other code.
@@ -46,30 +46,31 @@ class _OptionalCache(FunctionCache):
 
     def __init__(self, function: Callable):
         super().__init__(function)
-        # Numba watches only the function's own file, but these two shape the machine code too.
+        # Numba watches only the function's own file, but the machine code also depends on this file
+        # and on words.py.
         sources = digest(*(Path(file).read_bytes() for file in (__file__, words.__file__)))
         stamp = self._impl.locator.get_source_stamp(), sources
         self._cache_file = _LabelledFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, *arguments: Any) -> Any:
-        with suppress(Exception):  # a damaged or outdated pickle can raise any
+        with suppress(Exception):  # a damaged or outdated pickle can raise any exception
             return super().load_overload(*arguments)
 
     def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):  # it reads the index too
+        with suppress(Exception):  # saving also reads the index, which may be damaged
             super().save_overload(*arguments)
 
 
 def compiled(function: Callable) -> Any:
-    """Compiled on first use, and kept on disk if the package's or the user's folder is writable."""
+    """Compile on first use, and cache on disk if the package's or the user's folder is writable."""
     dispatcher = numba.njit(function, nogil=True)
-    with suppress(RuntimeError, OSError):  # neither is, or the sources cannot be read
+    with suppress(RuntimeError, OSError):  # no folder is writable, or the sources are unreadable
         dispatcher._cache = _OptionalCache(function)
     return dispatcher
 
 
 def inlined(function: Callable) -> Any:
-    """For the innermost loops, where a call would cost more than the work."""
+    """Compile into the caller. It is for innermost loops, where a call costs more than the work."""
     return numba.njit(function, nogil=True, forceinline=True)
 
 
@@ -139,7 +140,7 @@ def store(_: Any, array: Any, start: Any, tile: Any) -> tuple:
 
 @intrinsic
 def splat(_: Any, value: Any) -> tuple:
-    """A tile of one number."""
+    """A tile with ``value`` in every entry."""
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
         first = builder.insert_element(ir.Constant(_TILE, None), args[0], _INT32(0))
@@ -170,7 +171,7 @@ def _lane_swap(bit: int) -> Any:
     return intrinsic(lambda _, tile: (_tile(_tile), generate))
 
 
-#: The tile whose entry i is the given one's entry i ^ 1, or i ^ 2.
+#: Functions that permute a tile: entry i of the result is entry i ^ 1, or i ^ 2, of the input.
 swap_ones, swap_twos = _lane_swap(1), _lane_swap(2)
 
 

@@ -13,12 +13,16 @@ from pl_qwcorr.hamiltonian.operators import HermitianOperator, Terms
 
 Array = np.ndarray
 
-#: Up to this size, diagonalising H takes less time than Python takes over a few dozen products.
+#: H is diagonalised if it has at most this many rows. That takes less time than Python's overhead
+#: for a few dozen matrix-vector products.
 _DENSE = 64
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
-    """Starting on a cache line. NumPy's arrays do not, and half of all vector reads would split."""
+    """An array of zeros that starts on a cache line.
+
+    NumPy's own arrays need not, and half of all SIMD reads would then straddle two lines.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
@@ -26,21 +30,25 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
 
 
 class Words(Protocol):
-    """W Pauli words to measure, as ``measuring.py`` has them. Results (R, W) are summed over M."""
+    """W Pauli words to measure; see ``measuring.py``. The results (R, W) are summed over M."""
 
     def values(self, states: Array) -> Array:
-        """For ordinary vectors (R, M, N)."""
+        """The expectation values in ordinary vectors (R, M, N)."""
 
     def on_states(self, states: Array, places: Array, packed: Array) -> Array:
-        """For planes (R, M, 2, width) on some ``states``. ``places`` is -1 for all others."""
+        """The expectation values in states that are nonzero only on the basis ``states``.
+
+        ``packed`` (R, M, 2, width) has the real and the imaginary parts of those amplitudes.
+        ``places`` maps each basis state to its position in ``states``, or to -1.
+        """
 
 
 class Space(ABC):
-    """H, with a packed form for its vectors that suits its product.
+    """Multiplies vectors by H, and stores them in a *packed* form that suits that product.
 
-    An ordinary vector is the last axis, of N = 2^n complex amplitudes, of an array. Packing changes
-    that axis alone, to one or more axes of the space's own, written * below. The leading axes count
-    M vectors, R results or D terms of the recurrence.
+    An ordinary vector is the last axis of an array, with N = 2^n complex amplitudes. Packing
+    replaces that axis by one or more axes of the space's own, written * below. The leading axes
+    count M vectors, R results or D terms of the recurrence.
 
     A space never changes, so threads may share it. Only ``step`` and ``combine`` write to an
     argument, and every array that is returned belongs to the caller.
@@ -49,10 +57,10 @@ class Space(ABC):
     @property
     @abstractmethod
     def bounds(self) -> tuple[float, float]:
-        """An interval that holds the spectrum."""
+        """An interval that contains the spectrum of H."""
 
     def around(self, products: float, *vectors: Array) -> "Space":
-        """A smaller space that H keeps these vectors in, if so many products would repay it."""
+        """The symmetry sector of these vectors if this many products repay it, or else self."""
         return self
 
     @cached_property
@@ -62,24 +70,28 @@ class Space(ABC):
 
     @property
     def suits_lanczos(self) -> bool:
-        """Whether vectors are packed in real planes, and products cost far more than their sums."""
+        """Whether Lanczos's method pays.
+
+        It needs vectors that are packed as real arrays, and a product with H that costs far more
+        than adding vectors.
+        """
         return False
 
     def word_values(self, words: Words, packed: Array) -> Array:
-        """The (R, W) expectation values of ``words``, summed over M, for (R, M, *)."""
+        """The (R, W) expectation values of ``words`` in ``packed`` (R, M, *), summed over M."""
         return np.vstack([words.values(self.unpack(vectors)[None]) for vectors in packed])
 
     @abstractmethod
     def pack(self, vectors: Array, narrow: bool = False) -> Array:
-        """From (..., N) to a new array (..., *).
+        """Pack vectors (..., N) into a new array (..., *).
 
-        With ``narrow``, real vectors under a real H take half the room. Such an array may be given
-        to ``step``, and as the ``rows`` of ``combine`` and ``dots``.
+        With ``narrow``, if both H and the vectors are real, no imaginary parts are stored. Such an
+        array may be given to ``step``, and as the ``rows`` of ``combine`` and ``dots``.
         """
 
     @abstractmethod
     def zeros(self, *shape: int) -> Array:
-        """Complex vectors, of shape (*shape, *)."""
+        """Packed complex vectors that are all 0, of shape (*shape, *)."""
 
     @abstractmethod
     def unpack(self, packed: Array) -> Array:
@@ -108,7 +120,7 @@ class Space(ABC):
 
 
 class PlainSpace(Space):
-    """Any operator, on ordinary arrays."""
+    """The space for any operator. It stores vectors as ordinary arrays, and compiles nothing."""
 
     def __init__(self, operator: HermitianOperator, size: int):
         self._operator, self._size, self._real = operator, size, operator.real
@@ -118,7 +130,8 @@ class PlainSpace(Space):
         if self._size > _DENSE:
             return None
         identity = np.eye(self._size, dtype=float if self._real else complex)
-        return eigh(self._operator.apply(identity), driver="ev")  # the others wake threads
+        # Other drivers wake BLAS's threads.
+        return eigh(self._operator.apply(identity), driver="ev")
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -138,7 +151,7 @@ class PlainSpace(Space):
         apply, split = self._operator.apply, self._real and vectors.dtype == complex
         if len(vectors) > 2:
             columns = np.ascontiguousarray(vectors.T)
-            if split:  # the two parts as real columns
+            if split:  # real and imaginary parts become separate real columns
                 return np.ascontiguousarray(apply(columns.view(float))).view(complex).T
             return apply(columns).T
         product = np.empty_like(vectors)  # SciPy is faster on single vectors than on a few

@@ -1,4 +1,7 @@
-"""The base of the compiled spaces, which store real and imaginary parts in separate planes."""
+"""The base of the compiled spaces, which store real and imaginary parts in separate planes.
+
+A *plane* is one real array: plane 0 has the real parts of a vector, and plane 1 the imaginary ones.
+"""
 
 from abc import abstractmethod
 
@@ -11,34 +14,39 @@ from pl_qwcorr.simulator.kernel.space import Array, Space, aligned_zeros
 from pl_qwcorr.simulator.kernel.threads import run_in_threads
 from pl_qwcorr.simulator.kernel.words import TILE, grouped
 
-#: (q, p): how much a product of the planes q and p adds to a complex number.
+#: Entry (q, p) is the factor, 1, i or -1, with which a product of the planes q and p enters the
+#: complex product.
 _UNITS = np.array([[1, 1j], [1j, -1]])
 
 
 class PauliWords:
-    """A Pauli sum in groups. If it is complex, its index has the plane as its highest bit."""
+    """A Pauli sum as a real matrix, with its terms grouped by the bits that they flip.
+
+    If the sum is complex, that matrix acts on both planes, and the plane is the highest bit of its
+    index.
+    """
 
     def __init__(self, operator: PauliOperator):
         self.operator = operator
         self.groups, self._order, self._units = grouped(operator)
         self.size, self.real = 2**operator.terms.qubits, operator.real
-        self.planes = 1 if self.real else 2  # in one row of the real matrix's vectors
+        self.planes = 1 if self.real else 2  # how many planes make one vector of the real matrix
 
     def by_word(self, overlaps: Array) -> Array:
-        """From one number for each term of the groups to one for each word."""
+        """Convert a value for each term of the groups to one for each of the original words."""
         result = np.empty(len(overlaps))
         result[self._order] = self._units * overlaps
         return result
 
 
 class SplitComplexSpace(Space):
-    """Packed arrays end in the axes (planes, width), with a width that is a multiple of a tile."""
+    """A space whose packed arrays end in the axes (planes, width). ``TILE`` divides the width."""
 
     words: PauliWords
     width: int
 
     def _rows(self, packed: Array) -> Array:
-        """As the vectors that the real matrix acts on."""
+        """Reshape ``packed`` so that each row is one vector that the real matrix acts on."""
         return packed.reshape((-1, self.words.planes * self.width))
 
     def _planes(self, vectors: Array, narrow: bool) -> Array:
@@ -74,7 +82,7 @@ class SplitComplexSpace(Space):
 
     @abstractmethod
     def _overlaps(self, left: Array, right: Array) -> list[Array]:
-        """Each thread's share of the overlap of each term."""
+        """The overlap of each term, as one partial sum for each thread."""
 
     def overlaps(self, terms: Terms, left: Array, right: Array) -> Array:
         return self.words.by_word(

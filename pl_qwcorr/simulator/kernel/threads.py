@@ -1,7 +1,7 @@
 """Sharing a compiled loop between threads.
 
-These are Python's threads, around loops that release its lock. Unlike OpenMP's they survive a fork,
-and leave Ctrl-C to the main thread between two loops.
+These are Python threads, and the loops release the GIL. Unlike OpenMP's threads they survive a
+fork, and the main thread can handle Ctrl-C between two loops.
 """
 
 import os
@@ -10,10 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any
 
-#: A thread is woken for no less work than this, in nanoseconds.
+#: The least work, in nanoseconds, for which it pays to wake another thread.
 _LEAST_SHARE = 2e5
 
-#: How many processes of one job may run on this one's cores.
+#: How many processes of an MPI job share this process's cores. ``mpi/ranks.py`` sets it.
 processes_on_cores = 1
 
 
@@ -41,7 +41,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def _started(task: Callable[[], Any], workers: int) -> Callable[[], Any]:
-    """A function that gives the result of ``task``, which another thread works on if it can."""
+    """Start ``task`` in another thread if possible, and return a function that gets its result."""
     try:
         return _pool(workers).submit(task).result
     except RuntimeError:  # pools take no more work once the main thread has ended

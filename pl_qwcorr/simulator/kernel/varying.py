@@ -1,4 +1,4 @@
-"""A Pauli sum whose coefficients change from one series to the next, built once for all."""
+"""The compiled operator of a drive: a Pauli sum that is built once, with changing coefficients."""
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from pl_qwcorr.simulator.kernel.words import Groups, grouped, passes_of
 
 
 def _parts(rows: Array) -> tuple[Array, Array, Array]:
-    """Columns that keep their ratios, as the words of one function of a drive do, form a part.
+    """Group the columns of ``rows`` into parts, within which all columns are proportional.
 
-    The results give rows[r, l] = weights[r, owners[l]] * values[l], to rounding.
+    The Pauli words that one function of a drive multiplies form such a part. The results
+    ``weights``, ``owners`` and ``values`` give rows[r, l] = weights[r, owners[l]] * values[l], up
+    to rounding.
     """
     columns = np.arange(rows.shape[1])
     values = rows[np.abs(rows).argmax(axis=0), columns]
@@ -25,9 +27,10 @@ def _parts(rows: Array) -> tuple[Array, Array, Array]:
 
 
 class VaryingSum(MatrixFreeSpace):
-    """Each of ``rows`` holds coefficients for ``terms``, and ``radii`` bounds the norm of its sum.
+    """The Pauli sum of ``terms``, with the coefficients of any one of ``rows``.
 
-    :meth:`apply_series` rewrites the tables, so unlike other spaces this one is not for sharing.
+    ``radii`` has a bound on the norm of each row's sum. :meth:`apply_series` overwrites the tables,
+    so unlike other spaces this one must not be shared between threads.
     """
 
     def __init__(self, terms: PauliTerms, rows: Array):
@@ -40,7 +43,8 @@ class VaryingSum(MatrixFreeSpace):
             ends[part] = MatrixFreeSpace(words.operator(values[own]), len(rows) / len(ends)).bounds
         self.radii = np.abs(np.sort(self._weights[:, :, None] * ends).sum(axis=1)).max(axis=1)
 
-        # Each group is split by parts, so that a row only multiplies each pass by a number.
+        # Each group is split so that its terms are in one part. Changing to another row then only
+        # multiplies each pass by a number.
         groups, order, _ = grouped(self._operator)
         flips, owners = np.repeat(groups.flips, np.diff(groups.starts)), owners[order]
         order = np.lexsort((owners, flips))
@@ -54,7 +58,7 @@ class VaryingSum(MatrixFreeSpace):
         self._terms = aligned_zeros((0,))
 
     def apply_series(self, row: int, radius: float, coefficients: Array, packed: Array) -> None:
-        """Multiply ``packed`` in place by a Chebyshev series of that row's sum over ``radius``."""
+        """Multiply ``packed`` in place by a Chebyshev series of this row's sum / ``radius``."""
         weights, groups = self._weights[row] / radius, self.words.groups
         self._passes.scalars.values[:] = weights[self._pass_owners] * self._values[1]
         if groups.flips[0] == 0:

@@ -1,8 +1,9 @@
 """A Pauli sum as the compiled kernel reads it: real terms, grouped by the bits that they flip.
 
-Complex vectors are held as two planes, the real parts and then the imaginary ones. A word with an
-odd number of Y is i times a real matrix, and i flips the plane with a sign. So with the plane as
-one more bit of the index, every word is a real matrix: row j holds +-1 in column j ^ flips.
+A complex vector is stored as two *planes*: its real parts, and then its imaginary parts. A Pauli
+word with an odd number of Y is i times a real matrix, and multiplying by i swaps the planes and
+negates one. So with the plane as one more bit of the index, every word is a real matrix, whose row
+j has +1 or -1 in column j ^ flips.
 """
 
 from collections import defaultdict
@@ -13,7 +14,7 @@ import numpy as np
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, signs_of
 from pl_qwcorr.simulator.kernel.space import aligned_zeros
 
-#: Doubles in one vector register, and in the registers that a loop works on at once.
+#: How many doubles fit in one vector register, and how many a loop works on at once (a *tile*).
 LANES, TILE = 4, 32
 
 #: This many passes share one sweep over a block of the state. More would read from so many places
@@ -22,8 +23,12 @@ _BATCH = 8
 
 
 class Groups(NamedTuple):
-    """Row j of group g holds, in column j ^ flips[g], the sum of values[t] (-1)^|j & signs[t]|
-    over the terms t from starts[g] to starts[g + 1]."""
+    """Real Pauli terms, in groups that flip the same bits.
+
+    Row j of group g has one entry, in column j ^ flips[g]. It is the sum of
+    values[t] (-1)^|j & signs[t]| over the terms t from starts[g] up to starts[g + 1], where |x|
+    counts the bits set in x.
+    """
 
     flips: np.ndarray
     starts: np.ndarray
@@ -32,7 +37,7 @@ class Groups(NamedTuple):
 
 
 def grouped(operator: PauliOperator) -> tuple[Groups, np.ndarray, np.ndarray]:
-    """The groups, and for each of their terms the word that it is and its sign in that word."""
+    """The groups, and for each of their terms its index in ``operator`` and its sign factor."""
     flips, signs, factors = operator.terms.masks
     plane = (factors.imag != 0) << operator.terms.qubits
     flips, signs, units = flips | plane, signs | plane, factors.real - factors.imag
@@ -43,11 +48,14 @@ def grouped(operator: PauliOperator) -> tuple[Groups, np.ndarray, np.ndarray]:
 
 
 class Passes(NamedTuple):
-    """The groups that flip something, split so that within a block of amplitudes the entries of
-    each are one scalar, perhaps times a table. ``scalars`` gives that scalar as a group would.
+    """The groups that flip some bit, split into *passes* that are quick to apply.
 
-    Batch b has the passes from batches[b] to batches[b + 1]. They flip the same lanes, which the
-    tables are permuted by, and either all or none of them have a table.
+    Within one block of amplitudes, the entries of a pass are one scalar, or one scalar times a
+    fixed table. ``scalars`` gives that scalar, in the way that a group gives its entry.
+
+    Batch b has the passes from batches[b] up to batches[b + 1]. They flip the same bits within a
+    vector register, and their tables are permuted by that flip. Either all of them have a table, or
+    none has.
     """
 
     scalars: Groups
@@ -58,7 +66,11 @@ class Passes(NamedTuple):
 
 
 def _split(signs: list[int], values: list[float], block: int) -> list[tuple[tuple, list]]:
-    """One group as few pairs of terms within a block and terms across blocks."""
+    """Split one group into few passes.
+
+    Each pass is a product of two sums, given as their terms. The signs of the first depend only on
+    the low bits of the index, within a block, and those of the second only on the high bits.
+    """
     by_low, by_high = defaultdict(list), defaultdict(list)
     for sign, value in zip(signs, values, strict=True):
         by_low[sign % block].append((sign - sign % block, value))

@@ -22,11 +22,12 @@ from pl_qwcorr.simulator.mpi.operations import batch_parts, gate_matrix
 from pl_qwcorr.simulator.mpi.ranks import world
 from pl_qwcorr.simulator.mpi.sampling import joint_basis
 
-#: The most wires of a gate that is applied as a matrix, and of a table of all outcomes.
+#: The most wires of a gate that is applied as a matrix, and the most wires for which a measurement
+#: may list all outcomes. Wider gates are decomposed, and wider measurements refused.
 _GATE_WIRES, _TABLE_WIRES = 4, 20
 
-#: A rank holds this many slices more than one process holds state vectors: one that it receives,
-#: and one for measuring.
+#: A rank needs this many more slices than a single process needs state vectors: one to receive
+#: into, and one for measuring.
 _MORE_SLICES = 2
 
 _EXACT = kinds.ExpectationMP, kinds.VarianceMP, kinds.ProbabilityMP, kinds.StateMP
@@ -53,7 +54,7 @@ def is_applied_whole(op: Operator) -> bool:
 
 @qml.transform
 def refuse_early(tape: QuantumScript, jitted: bool) -> tuple[list, Callable]:
-    """What the other transforms would hide, or turn into something else."""
+    """Refuse what later transforms would hide, or would turn into something else."""
     values = filter(is_differentiated, tape.get_parameters(trainable_only=False))
     if jitted or any(value_or_none(value) is None for value in values):
         refuse("jax.jit and jax.vmap, which may reorder messages", "call the QNode without them")
@@ -90,12 +91,12 @@ def _check_measurement(measurement: Any, tape: QuantumScript, wires: Wires) -> N
 def _check_memory(tape: QuantumScript, wires: Wires) -> None:
     ranks = world()
     size, gates = 16 * 2 ** len(wires) // ranks.size, 0
-    for op in tape.operations:  # the backward pass keeps each flip of the state
+    for op in tape.operations:  # the backward pass keeps each bit-flipped copy of the state
         if not isinstance(op, SuccessBlock) and any(map(is_differentiated, op.data)):
             gates += 2 ** len(gate_matrix(op)[1]) * (tape.batch_size or 1)
     values = tape.get_parameters(trainable_only=False)
     for op in tape.operations if any(map(is_differentiated, values)) else ():
-        if isinstance(op, SuccessBlock):  # and the steps of each rotation of a commuting part
+        if isinstance(op, SuccessBlock):  # it also keeps the steps of each commuting rotation
             gates += 4 * len(op.settings.evolution.commuting or ()) * (tape.batch_size or 1)
     keeps_all = any(map(is_differentiated, values)) or kinds.StateMP in map(type, tape.measurements)
     held = QuantumScript(tape.operations if keeps_all else batch_parts(tape, wires)[0])
@@ -114,7 +115,10 @@ def _check_memory(tape: QuantumScript, wires: Wires) -> None:
 
 @qml.transform
 def refuse_late(tape: QuantumScript, wires: Wires) -> tuple[list, Callable]:
-    """``tape`` has no work wires left, and its measurements name the device's wires."""
+    """Refuse unsupported measurements, and a circuit that cannot fit in memory.
+
+    ``tape`` has no work wires left, and its measurements name the device's wires.
+    """
     for measurement in tape.measurements:
         _check_measurement(measurement, tape, wires)
     _check_memory(tape, wires)

@@ -18,12 +18,16 @@ from pl_qwcorr.simulator.mpi.operations import gate_matrix
 from pl_qwcorr.simulator.mpi.ranks import Rounded, rounded
 from pl_qwcorr.templates.evolution_base import EvolutionBaseSettings
 
-#: The eigenvalues of H / alpha at which responses are compared. They follow no regular grid.
+#: The eigenvalues of H / alpha at which the ranks compare the functions that they apply. They lie
+#: on no regular grid.
 _POINTS = np.cos(np.arange(32.0) ** 2)
 
 
 def _response(evolution: EvolutionBaseSettings, weights: list[np.ndarray]) -> Rounded:
-    """The function that the weights give. It depends far less on rounding than they do."""
+    """Samples of the function that the weights give, with the tolerance for comparing them.
+
+    The ranks compare these and not the weights, which depend far more on rounding.
+    """
     points, tolerance = _POINTS, 1e-12 + 1e-14 * evolution.shape.queries
     if isinstance(evolution, EvolutionSettings):
         plan = evolution.plan
@@ -54,7 +58,11 @@ def _block(op: SuccessBlock) -> Iterator[Any]:
 
 
 def description(tape: QuantumScript, wires: Wires) -> Iterator[Any]:
-    """Unlike ``tape.hash``, it is the same in another process, but for its ``Rounded`` parts."""
+    """Yield the items that describe ``tape``.
+
+    Unlike ``tape.hash``, they are the same in every process, except that the ``Rounded`` items may
+    differ within their tolerance.
+    """
     yield from (wires, tape.shots.shot_vector)
     for item in tape:
         yield from (type(item).__name__, item.wires, getattr(item, "all_outcomes", None))

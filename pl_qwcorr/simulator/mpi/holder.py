@@ -1,4 +1,4 @@
-"""The steps of a block on a state that is split over the ranks."""
+"""The ``Holder`` for MPI: it applies an evolution's block to a state split over the ranks."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -24,7 +24,7 @@ def multiplied(factor: Tensor, state: Tensor) -> Tensor:
 
 
 class SplitHolder(Holder):
-    """It has this rank's slices, of ``qubits`` wires, in an array of shape (batch, 1, amplitudes).
+    """Stores this rank's slices, of ``qubits`` wires, in an array (batch, 1, amplitudes).
 
     ``controls`` and ``system`` are the positions of the block's wires among the device's.
     """
@@ -36,7 +36,7 @@ class SplitHolder(Holder):
         self.spaces = partial(SplitSpace, system, qubits)
 
     def _for_each(self, function: Callable[[int, Tensor], Tensor], results: Tensor) -> Tensor:
-        """A function of each member's number and slice. NumPy arrays are overwritten."""
+        """Apply ``function(index, slice)`` to each member of a batch, in place for NumPy."""
         members = []
         for number in range(len(results)):
             new = function(number, results[number].reshape(self._shape)).reshape((1, -1))
@@ -52,7 +52,10 @@ class SplitHolder(Holder):
     def apply_series(
         self, H: Polynomials, series: Tensor, vectors: Tensor, values: Tensor | None
     ) -> Tensor:
-        """Every rank applies the series of rank 0, for its own may even be cut at another term."""
+        """Apply the series of rank 0 on every rank.
+
+        Rounding can give each rank other coefficients, and even another number of terms.
+        """
         length = series.shape[1]
         *interval, first_length = world().from_first([*map(float, H.interval), length]).tolist()
         series = agreed(series[:, np.arange(int(first_length)) % length], complex)
@@ -75,7 +78,11 @@ class SplitHolder(Holder):
     def where_controlled(
         self, pattern: tuple[int, ...], evolve: Callable[[Tensor], Tensor], state: Tensor
     ) -> Tensor:
-        """A control may be a split wire, so all ranks evolve everything, and then select."""
+        """Evolve the whole state, and keep the result only where the controls match.
+
+        A control may be one of the wires that number the ranks, and all ranks must still make the
+        same calls.
+        """
         if not pattern:
             return evolve(state)
         active = wire_values(self._controls, len(self._shape)) == int("".join(map(str, pattern)), 2)

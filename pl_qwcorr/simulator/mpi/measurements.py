@@ -23,9 +23,10 @@ from pl_qwcorr.simulator.success import FLAG
 
 
 class Observable(NamedTuple):
-    """A Pauli sum on the device's wires, and the one value that it has if an evolution fails.
+    """An observable as a Pauli sum on the device's wires, times a projector on other wires.
 
-    The sum is multiplied by the projector on the wires at some other positions having ``bits``.
+    ``words`` and ``values`` are the Pauli sum. The projector is on the wire at each position in
+    ``bits`` having that bit. ``on_failure`` is the observable's value when an evolution fails.
     """
 
     words: list[Word]
@@ -35,7 +36,10 @@ class Observable(NamedTuple):
 
 
 def _projectors_apart(obs: Operator, wires: Wires) -> tuple[Operator, dict[int, int]]:
-    """``obs`` without the factors that project on bits, which would double its words with each."""
+    """Split ``obs`` into its basis-state projectors and the rest, which is returned first.
+
+    As a Pauli sum, each projected wire would double the number of Pauli words.
+    """
     node = opened(obs)
     if isinstance(node, Pattern) and FLAG not in node.bits:
         return qml.Identity(), {wires.index(wire): bit for wire, bit in node.bits.items()}
@@ -71,7 +75,7 @@ def _probabilities(positions: list[int], state: Tensor) -> Tensor:
     squares = qml.math.real(state) ** 2 + qml.math.imag(state) ** 2
     if others := tuple(axis for axis in range(state.ndim) if axis not in axes):
         squares = qml.math.sum(squares, axis=others)
-    outcomes = wire_values(positions, state.ndim).ravel()  # of the entries that are left
+    outcomes = wire_values(positions, state.ndim).ravel()  # the outcome of each remaining entry
     source, present = np.zeros(2 ** len(positions), int), np.zeros(2 ** len(positions))
     source[outcomes], present[outcomes] = np.arange(len(outcomes)), 1
     return summed(qml.math.reshape(squares, (-1,))[source] * to_interface(present, [state]))
@@ -86,7 +90,7 @@ def measure(measurement: Any, wires: Wires, state: Tensor) -> Tensor:
 
 
 def agreed_observable(obs: Operator, wires: Wires) -> Observable:
-    """With the numbers of rank 0."""
+    """The observable, with the coefficients that rank 0 has for it."""
     words, values, on_failure, bits = read_observable(obs, wires)
     return Observable(words, as_input(values), as_input(on_failure), bits)
 

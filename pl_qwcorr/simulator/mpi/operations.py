@@ -32,14 +32,18 @@ def squared_norm(state: Tensor) -> Tensor:
 
 
 def gate_matrix(op: Operator) -> tuple[Tensor, Wires]:
-    """The matrix and its wires. A phase has none, however many it was given."""
+    """The matrix of a gate and its wires. A global phase or an identity counts as on no wires."""
     if isinstance(op, qml.GlobalPhase | qml.Identity):
         return op.compute_matrix(*op.data, n_wires=0), Wires([])
     return op.matrix(), op.wires
 
 
 def apply_matrix(matrix: Tensor, positions: Sequence[int], state: Tensor) -> Tensor:
-    """The sum over f of the entries (j, j ^ f) times the flipped state. BLAS would add threads."""
+    """Apply a gate's matrix to the wires at ``positions``.
+
+    The result is a sum over bit masks f, of the entries (j, j ^ f) times the state with the bits f
+    flipped. A matrix product would start BLAS's threads.
+    """
     matrix = with_summed_gradient(matrix + 0j, complex)
     state = to_interface(state, [matrix])
     rows, own_rows = np.arange(len(matrix)), wire_values(positions, state.ndim)
@@ -55,7 +59,11 @@ def apply_matrix(matrix: Tensor, positions: Sequence[int], state: Tensor) -> Ten
 
 
 def _apply_block(op: SuccessBlock, wires: Wires, state: Tensor) -> list[Tensor]:
-    """A state for each time. If success is measured, the norm that it lacks is the failure."""
+    """Apply an evolution, and return one state for each of its times.
+
+    If success is measured, the states are not normalised, and their missing squared norm is the
+    probability of failure.
+    """
     positions = wires.indices([wire for wire in op.wires if wire != FLAG])
     controls = len(op.settings.control_values)
     holder = SplitHolder(positions[:controls], positions[controls:], state.ndim)
@@ -86,7 +94,8 @@ def _run(ops: Sequence[Operator], wires: Wires) -> list[Tensor]:
         if len(states) == 1:
             states = _apply(op, wires, states[0])
             continue
-        for number in range(len(states)):  # a batch of parameters pairs up with that of states
+        # Pair each state with its member of the batch of parameters.
+        for number in range(len(states)):
             member = batch_slice(op, slice(number, number + 1))
             (states[number],) = _apply(member, wires, states[number])
     return states

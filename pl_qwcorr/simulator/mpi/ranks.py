@@ -1,8 +1,11 @@
 """All communication between the ranks, and the end of a job in which one of them has failed.
 
-Every rank makes the same calls in the same order. None of them blocks inside MPI, so a waiting rank
-hears Ctrl-C. It also reads the note that the rank before it sends on coming to a comparison or to
-its exit, and so learns if that rank has left out the call that it is waiting for.
+Every rank must make the same calls in the same order. No call blocks inside MPI, so a waiting rank
+still reacts to Ctrl-C.
+
+Each rank sends a note to the next rank when it reaches a comparison between ranks, or exits. The
+note says how many calls it has made. From it, a waiting rank learns that its neighbour has skipped
+the call that it is waiting for, and ends the job instead of hanging.
 """
 
 import atexit
@@ -55,7 +58,7 @@ def rounded(values: Any, scale: float = 0.0) -> Rounded:
 
 
 class _Note(NamedTuple):
-    calls: int  # that the sender has made since the last comparison
+    calls: int  # how many calls the sender has made since the last comparison
     cause: str
     exiting: bool = False
 
@@ -73,11 +76,14 @@ def _messages(array: np.ndarray) -> list[np.ndarray]:
 
 
 class Ranks:
-    """The processes of ``MPI.COMM_WORLD``. A rank's number is the value of the first wires.
+    """The processes of ``MPI.COMM_WORLD``, each of which has one slice of the state.
+
+    The first wires of the device are *split*: a rank has the amplitudes in which those wires spell
+    its number in binary.
 
     Attributes:
-        split_wires: how many wires that is.
-        memory: the bytes that each rank may have, on the machine where that is least.
+        split_wires: the number of split wires, which is log2 of the number of ranks.
+        memory: the bytes that each rank may use, on the machine where that is least.
     """
 
     def __init__(self) -> None:
@@ -110,7 +116,8 @@ class Ranks:
         return self._note
 
     def _wait(self, *requests: Any, comparing: bool = False) -> None:
-        if not self._turn.acquire(blocking=self.size == 1):  # a backward pass holds no turn
+        if not self._turn.acquire(blocking=self.size == 1):
+            # A backward pass runs outside ``together``, so another thread may have the lock.
             _abort(f"Two threads are communicating at once. {_ONE_THREAD}")
         self._calls += 1
         try:
@@ -119,13 +126,17 @@ class Ranks:
                 if note and (note.exiting if comparing else note.calls < self._calls):
                     _abort(f"It was waiting for rank {self._previous}, which came to {note.cause}")
                 os.sched_yield()
-        except BaseException:  # MPI may yet write to the arrays, so nothing can go on
+        # MPI may still write to the arrays, so the job cannot go on
+        except BaseException:
             _abort(traceback.format_exc())
         finally:
             self._turn.release()
 
     def _say_goodbye(self) -> None:
-        """The wait is short, for the others may be stuck in communication of the script's own."""
+        """Tell the next rank that this one exits.
+
+        It waits only briefly, since the others may be stuck in the user's own MPI calls.
+        """
         if not MPI.Is_finalized():
             sent = self._checks.isend(_Note(self._calls, "its exit", True), self._next)
             deadline = time.monotonic() + 2
@@ -156,7 +167,10 @@ class Ranks:
             )
 
     def require_alike(self, what: str, parts: Sequence[Any]) -> None:
-        """As :meth:`require_same`, but each ``Rounded`` part need only be near that of rank 0."""
+        """Raise on all ranks, unless their ``parts`` agree.
+
+        A ``Rounded`` part need only be within its tolerance of rank 0's. Any other must be equal.
+        """
         exact = (np.shape(part.values) if isinstance(part, Rounded) else part for part in parts)
         self.require_same(what, *exact)
         numbers = [part for part in parts if isinstance(part, Rounded)]
@@ -168,7 +182,11 @@ class Ranks:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """One thread's turn. An error inside is raised on all ranks, or else it ends the job."""
+        """A context that only one thread may be in at a time.
+
+        An error inside it is raised if all ranks have one of the same type. Otherwise the ranks
+        raise an error that says so, or the job ends.
+        """
         if not self._turn.acquire(blocking=False):
             self._had_to_wait = True
             self._turn.acquire()
@@ -200,7 +218,10 @@ class Ranks:
         return self.total(values, MPI.MAX)
 
     def exchange(self, own: np.ndarray, flips: int, out: np.ndarray | None = None) -> np.ndarray:
-        """The array of rank ^ flips, in ``out`` if that is given; for no flips, ``own`` itself."""
+        """Swap arrays with the rank numbered ``rank ^ flips``, and return the one received.
+
+        It is written to ``out`` if that is given. If ``flips`` is 0, the result is ``own`` itself.
+        """
         if not flips:
             return own
         out = np.empty(own.shape, own.dtype) if out is None else out

@@ -1,4 +1,4 @@
-"""Measurements with shots, of which every rank gets the same."""
+"""Measurements with shots. Every rank gets the same samples."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,18 +16,18 @@ from pl_qwcorr.simulator.mpi.operations import apply_matrix
 from pl_qwcorr.simulator.mpi.ranks import world
 from pl_qwcorr.simulator.success import FLAG
 
-#: The gates after which a letter is measured as Z.
+#: The gates that rotate the eigenbases of X and Y to that of Z.
 _TO_Z = {"X": np.array([[1, 1], [1, -1]]) / 2**0.5, "Y": np.array([[1, -1j], [1, 1j]]) / 2**0.5}
 
 
 def joint_basis(words: Sequence[Word]) -> dict[int, str] | None:
-    """The letter on each wire, if the words agree on it."""
+    """The Pauli letter on each wire, or None if two of the words have different ones on a wire."""
     factors = {factor for word in words for factor in word}
     return dict(sorted(factors)) if len(dict(factors)) == len(factors) else None
 
 
 def _draw(state: np.ndarray, basis: Word, uniform: np.ndarray, flagged: bool) -> np.ndarray:
-    """For each uniform number the index of a basis state, or -1 for a failure."""
+    """Sample in ``basis``: for each ``uniform`` number a basis state, or -1 for a failure."""
     ranks = world()
     for position, letter in basis:
         state = apply_matrix(_TO_Z[letter], [position], state) if letter != "Z" else state
@@ -43,7 +43,10 @@ def _draw(state: np.ndarray, basis: Word, uniform: np.ndarray, flagged: bool) ->
 def sample(
     measurements: Sequence[Any], shots: Shots, wires: Wires, state: Any, rng: np.random.Generator
 ) -> list[list]:
-    """For each measurement, a result for each part of ``shots``. Those that can share draws do."""
+    """For each measurement, a list with one result for each part of the shot vector.
+
+    Measurements that can be taken in the same basis share their samples.
+    """
     bases: list[Word] = []
 
     def basis_for(words: Sequence[Word]) -> int:

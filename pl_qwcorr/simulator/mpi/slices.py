@@ -1,12 +1,12 @@
 """A state as one slice on each rank, and the differentiable maps that need other ranks.
 
-A slice has an axis of length 2 for each wire that is not split. Any other array is the same on all
-ranks, and so is its cotangent. To keep that true, it must pass through
-:func:`with_summed_gradient` before it multiplies a slice. No differentiable step may depend on the
-rank, except in its constants.
+A slice has an axis of length 2 for each wire that is not split over the ranks. Every other array is
+the same on all ranks, and so is its cotangent. To keep that true, such an array must pass through
+:func:`with_summed_gradient` before it multiplies a slice. All ranks must take the same
+differentiable steps, and only the constants in them may differ.
 
-Different processors round differently. So wherever each rank computes such an array for itself,
-all go on with that of rank 0.
+Different processors round differently. So wherever each rank computes such an array for itself, all
+go on with the values of rank 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ from pl_qwcorr.simulator.mpi.ranks import rounded, world
 
 @dataclass(frozen=True, eq=False)
 class _LinearMap(NumpyFunction):
-    """It keeps the shape and the ``kind`` of an array."""
+    """A linear map, given with its transpose. It keeps the shape and the type ``kind``."""
 
     forward: Callable[[np.ndarray], np.ndarray]
     transposed: Callable[[np.ndarray], np.ndarray]
@@ -43,7 +43,10 @@ class _LinearMap(NumpyFunction):
 
 
 class _Input(_LinearMap):
-    """Its values were compared with the circuit, but its tangents are new."""
+    """The map for a parameter of the circuit, which also compares its tangents between ranks.
+
+    Its values need no comparison here, since they were compared with the rest of the circuit.
+    """
 
     def push(self, inputs: Sequence[Tensor], tangents: Sequence[Tensor]) -> Sequence[Tensor]:
         return apply(_LinearMap(_compared, self.transposed, self.kind), *tangents)
@@ -100,7 +103,7 @@ def flipped(state: Tensor, positions: Sequence[int]) -> Tensor:
 
 
 def wire_values(positions: Sequence[int], axes: int) -> np.ndarray:
-    """The number that these wires spell at each amplitude, to broadcast with a slice."""
+    """The binary number that these wires spell at each amplitude. It broadcasts with a slice."""
     ranks, values = world(), np.zeros((1,) * axes, int)
     for axis in (position - ranks.split_wires for position in positions):
         if axis < 0:

@@ -1,7 +1,9 @@
-"""A Pauli sum on a state that is split over the ranks.
+"""Multiplying a state that is split over the ranks by a Pauli sum.
 
-A word is a sign that depends on the rank, times a word on the other wires, applied to the slice of
-rank ^ flips. So a product takes one exchange for each distinct flip of the split wires.
+The split wires are those whose values number the ranks. On them, a Pauli word flips some bits of
+the rank's number and gives a sign. So a rank takes the slice of the rank ``rank ^ flips``, and
+applies that sign and the rest of the word. A product with H takes one exchange for each distinct
+pattern of flips on the split wires.
 """
 
 from collections.abc import Sequence
@@ -22,7 +24,10 @@ from pl_qwcorr.simulator.series import Polynomials, apply_series
 
 
 class _LocalTerms(PauliTerms):
-    """Words whose letters at negative positions, the split wires, leave only their factors of i."""
+    """The parts of Pauli words that act within one slice.
+
+    The split wires have negative positions. Their letters contribute only their factors of i.
+    """
 
     @cached_property
     def masks(self) -> tuple[Array, Array, Array]:
@@ -31,16 +36,17 @@ class _LocalTerms(PauliTerms):
 
 
 class SplitSpace(Space):
-    """Its vectors are this rank's slices, of ``qubits`` wires, and all ranks call it in step.
+    """A space whose vectors are this rank's slices, of ``qubits`` wires each.
 
-    ``positions`` are those of the wires of the Pauli sum ``operator`` among the device's.
+    All ranks must call its methods together. ``positions`` says where the wires of the Pauli sum
+    ``operator`` lie among the device's.
     """
 
     def __init__(self, positions: Sequence[int], qubits: int, operator: Any, products: float = 1):
         self._ranks = ranks = world()
         places = [position - ranks.split_wires for position in positions]
         words = [tuple((places[i], letter) for i, letter in word) for word in operator.terms.words]
-        words.append(())  # with a weight of 0, so that some word needs no exchange
+        words.append(())  # an identity with coefficient 0, so that one part needs no exchange
         weights = ranks.from_first(np.r_[operator.values, 0.0])
         self._whole = PauliOperator(PauliTerms(words, qubits), weights)
         flips, signs, _ = self._whole.terms.masks
@@ -52,7 +58,9 @@ class SplitSpace(Space):
             values = (self._signs * self._whole.values)[members]
             self._parts[rank_flips] = MatrixFreeSpace(terms.operator(values), products)
         self._own, self._products = self._parts[0], products
-        self._received: Array | None = None  # kept during a recurrence, since new pages are slow
+        # The buffer for another rank's slice. It is reused during a recurrence, since fresh memory
+        # is slow.
+        self._received: Array | None = None
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
@@ -105,7 +113,10 @@ class SplitSpace(Space):
 
 
 def times_sum(terms: PauliTerms, values: Tensor, positions: Sequence[int], state: Tensor) -> Tensor:
-    """A sum of words times a slice, differentiable in both: on [-1, 1] it is its own T_1."""
+    """A Pauli sum times a slice, differentiable in ``values`` and in ``state``.
+
+    It is applied as a Chebyshev series, since on [-1, 1] the polynomial T_1 is the operator itself.
+    """
 
     def space_for(weights: Array) -> Space:
         return SplitSpace(positions, state.ndim, terms.operator(weights))
