@@ -1,6 +1,7 @@
 """Circuits that go on from an evolution's failed state, as amplitude amplification does.
 
-The device knows only the norm of that state, so it runs such a circuit gate by gate.
+When the device applies an evolution as one block, it knows only the norm of the failed state. So it
+runs such a circuit gate by gate.
 """
 
 import warnings
@@ -18,7 +19,8 @@ from pl_qwcorr.hamiltonian.validation import MAX_MATRIX_WIRES
 from pl_qwcorr.simulator.find_evolutions import as_evolution
 from pl_qwcorr.templates.heralding import is_gate, refuse_reuse
 
-#: default.qubit applies most gates as a dense matrix. That is cheap on up to so many wires.
+#: default.qubit applies most gates as a dense matrix, which is cheap on up to this many wires. A
+#: reflection or a controlled gate on more wires is decomposed first.
 _MOST_DENSE_WIRES = 6
 
 
@@ -38,7 +40,7 @@ def reuses_work_wires(ops: Sequence[Operator]) -> bool:
 
 
 def _narrowed(op: Operator) -> Iterator[Operator]:
-    """A reflection about many wires as multi-controlled flips, which need no matrix."""
+    """Decompose a wide reflection or controlled gate into gates that need no large matrix."""
     wide = len(op.wires) > _MOST_DENSE_WIRES and is_gate(op) and op.name != "MultiControlledX"
     if wide and isinstance(op, qml.ops.Controlled) and not any(map(is_differentiated, op.data)):
         pattern = dict(zip(op.control_wires, map(int, op.control_values), strict=True))
@@ -56,7 +58,10 @@ def _narrowed(op: Operator) -> Iterator[Operator]:
 
 
 def gate_by_gate(tape: QuantumScript, ops: list[Operator], device_wires: Any) -> QuantumScript:
-    """``tape``, whose evolutions show in ``ops``, ready to be decomposed as on default.qubit."""
+    """``tape`` with the operations ``ops``, ready to be decomposed as on default.qubit.
+
+    ``ops`` are the tape's operations after ``with_evolutions_exposed``.
+    """
     refuse_reuse(ops)
     evolutions = [found.evolution for found in map(as_evolution, ops) if found]
     work = {wire for evolution in evolutions for wire in evolution.work_register}

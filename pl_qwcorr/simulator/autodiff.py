@@ -1,7 +1,7 @@
-"""NumPy functions with derivatives of their own, under autograd, JAX and PyTorch.
+"""NumPy functions with hand-written derivatives, under autograd, JAX and PyTorch.
 
 A function states its derivatives once, as calls of :func:`apply` on other such functions. This is
-the only place that knows how each framework takes them.
+the only module that knows how each framework takes custom derivatives.
 """
 
 from abc import ABC, abstractmethod
@@ -20,14 +20,14 @@ ArrayType = tuple[tuple[int, ...], type]
 
 
 class NumpyFunction(ABC):
-    """From some arrays to some arrays. It leaves its inputs unchanged.
+    """A function from arrays to arrays, with its derivatives. It leaves its inputs unchanged.
 
-    Cotangents are not conjugated, as in JAX. A tangent or cotangent of None stands for zeros.
+    As in JAX, cotangents are not conjugated. A tangent or cotangent of None stands for zeros.
     """
 
     @abstractmethod
     def result_types(self, *shapes: tuple[int, ...]) -> list[ArrayType]:
-        """Those of the results, for inputs of these shapes."""
+        """The shape and the type of each result, for inputs of these shapes."""
 
     @abstractmethod
     def __call__(self, *inputs: np.ndarray) -> Sequence[np.ndarray]:
@@ -35,16 +35,17 @@ class NumpyFunction(ABC):
 
     @abstractmethod
     def push(self, inputs: Sequence[Tensor], tangents: Sequence[Tensor]) -> Sequence[Tensor]:
-        """The tangent of each result, from that of each input."""
+        """Forward mode (a JVP): the tangent of each result, from the tangents of the inputs."""
 
     @abstractmethod
     def pull(
         self, inputs: Sequence[Tensor], cotangents: Sequence[Tensor], wanted: Sequence[bool]
     ) -> Sequence[Tensor]:
-        """The cotangent of each ``wanted`` input, and anything in the place of the others.
+        """Reverse mode (a VJP): the cotangent of each ``wanted`` input, and anything for others.
 
-        JAX's reverse mode transposes :meth:`push`, so it asks this only of the functions that
-        ``push`` applies, for the inputs that they are linear in. Those inputs then have no values.
+        JAX gets its reverse mode by transposing :meth:`push`. So it calls this method only on the
+        functions that ``push`` applies, and only for the inputs that they are linear in. Those
+        inputs then have no values.
         """
 
 
@@ -68,7 +69,10 @@ def apply(function: NumpyFunction, *inputs: Tensor) -> Sequence[Tensor]:
 def bilinear_push(
     function: NumpyFunction, inputs: Sequence[Tensor], tangents: Sequence[Tensor]
 ) -> Sequence[Tensor]:
-    """``push`` for one result that is linear in each of two inputs. Any later ones stay fixed."""
+    """The ``push`` of a function with one result that is linear in each of its first two inputs.
+
+    Any further inputs are treated as constants.
+    """
     pairs = (tangents[0], inputs[1]), (inputs[0], tangents[1])
     parts = [
         apply(function, a, b, *inputs[2:])[0] for a, b in pairs if a is not None and b is not None
@@ -119,7 +123,7 @@ def _jax_primitive() -> Any:
 
         if any(isinstance(array, jax.core.Tracer) for array in inputs):
             return jax.pure_callback(on_host, results, *inputs, vmap_method="sequential")
-        return list(map(jax.numpy.asarray, on_host(*inputs)))  # which needs no compiler
+        return list(map(jax.numpy.asarray, on_host(*inputs)))  # a direct call avoids compiling
 
     def without_zeros(values: Sequence) -> list:
         return [None if type(value) is ad.Zero else value for value in values]

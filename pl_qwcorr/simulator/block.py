@@ -1,4 +1,8 @@
-"""The operation that stands in for an evolution on qwcorr.qubit."""
+"""``SuccessBlock``, the operation that stands in for an evolution on qwcorr.qubit.
+
+An evolution's *block* is the matrix that it applies to the system when it succeeds, that is, when
+all of its work wires end in 0.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -18,12 +22,13 @@ from pl_qwcorr.simulator.evolving import evolved
 from pl_qwcorr.simulator.holder import Holder
 from pl_qwcorr.templates.evolution_base import EvolutionBaseSettings
 
-#: An evolution that fails more often than this earns a warning, unless success is measured.
+#: If an evolution fails with a higher probability than this, the device warns, unless the circuit
+#: measures its success.
 FAILURE_THRESHOLD = 1e-4
 
 
 class FailureMonitor:
-    """Warns once for each device."""
+    """Warns that an evolution often fails, at most once for each device."""
 
     def __init__(self) -> None:
         self.warned = False
@@ -48,17 +53,18 @@ class BlockSettings(Settings):
     power: int
     control_values: tuple[int, ...]
     flagged: bool  # whether the circuit measures the success of any evolution
-    asked: bool  # whether it measures this one's
+    asked: bool  # whether it measures the success of this evolution
     shared: bool  # whether another evolution has the same work wires
-    branched: bool  # whether a mid-circuit measurement comes first
+    branched: bool  # whether a mid-circuit measurement comes before this evolution
     monitor: FailureMonitor | None
 
 
 class SuccessBlock(Template):
-    """An evolution's block F(H / alpha) / scale, with the evolution's data.
+    """Applies an evolution's block F(H / alpha) / scale. Its data are those of the evolution.
 
-    Its wires are a failure flag (if ``flagged``), the controls and the system. If ``asked``, the
-    norm that the block loses moves to the flag's |1>. If not, the state is conditioned on success.
+    Its wires are a failure flag (if ``flagged``), the controls and the system. If the circuit
+    measures this evolution's success (``asked``), the probability of failure moves to the state |1>
+    of the flag. Otherwise the state is conditioned on success.
     """
 
     settings: BlockSettings
@@ -70,7 +76,7 @@ class SuccessBlock(Template):
 
 
 def batch_slice(op: Any, part: slice) -> Any:
-    """Any operation, with a slice of its batch of parameters."""
+    """``op`` with only this part of its batch of parameters. Without a batch it is unchanged."""
     if op.batch_size is None:
         return op
     data = [
@@ -82,7 +88,10 @@ def batch_slice(op: Any, part: slice) -> Any:
 
 
 def _least_success_in_a_branch(op: SuccessBlock) -> float:
-    """Each evolution of a drive may fail as often as it might if it stood alone."""
+    """The lowest success probability that is accepted after a mid-circuit measurement.
+
+    Each evolution of a drive may fail as often as a single evolution may.
+    """
     evolution = op.settings.evolution
     if evolution.is_one_series:
         return 1 - FAILURE_THRESHOLD
@@ -126,7 +135,10 @@ def _axes(op: SuccessBlock, wires: int) -> list[int]:
 
 
 def _evolve_batch(op: SuccessBlock, holder: Holder, state: Tensor) -> Tensor:
-    """The axes of ``state`` are: batch, other wires, system. A batch of times pairs up with it."""
+    """Evolve ``state``, whose axes are the batch, the other wires and the system.
+
+    If both the state and ``op`` have a batch, their members are paired up one by one.
+    """
     if op.batch_size is not None and len(state) > 1:
         members = [slice(i, i + 1) for i in range(len(state))]
         parts = [_evolve_batch(batch_slice(op, m), holder, state[m]) for m in members]
@@ -138,14 +150,15 @@ def _evolve_batch(op: SuccessBlock, holder: Holder, state: Tensor) -> Tensor:
 
 
 def _tiny(norms: Tensor) -> float:
-    """It keeps square roots differentiable."""
+    """A tiny number to add to squared norms, so that their square roots have a derivative at 0."""
     return 1e-300 if "64" in str(norms.dtype) else 1e-30
 
 
 def apply_block(op: SuccessBlock, state: Tensor, holder: Holder) -> tuple[Tensor, Tensor]:
-    """The block times a batch of states in the ``holder``'s form, and the results' squared norms.
+    """Apply the block to a batch of states, and return the results and their squared norms.
 
-    The results are conditioned on success, unless the circuit asks for it.
+    The states are stored as ``holder`` stores them. The results are conditioned on success, unless
+    the circuit measures that success.
     """
     settings, before = op.settings, holder.squared_norms(state)
     evolve = partial(_evolve_batch, op, holder)
@@ -160,7 +173,10 @@ def apply_block(op: SuccessBlock, state: Tensor, holder: Holder) -> tuple[Tensor
 
 
 def _with_failed_branch(good: Tensor, failure: Tensor) -> Tensor:
-    """A new second axis for the flag. Of the failed state only the squared norm matters."""
+    """Add a second axis for the failure flag, with the probability ``failure`` on its |1>.
+
+    Only the norm of the failed state matters, so any basis state can stand for it.
+    """
     anywhere = np.zeros((1, *good.shape[1:]), complex)
     anywhere.flat[0] = 1
     failed = to_interface(anywhere, [good]) * (failure**0.5).reshape((-1, 1, 1, 1))

@@ -1,4 +1,4 @@
-"""What the device does, in one process. The device for MPI builds on it."""
+"""The implementation of qwcorr.qubit in one process. The device for MPI is a subclass."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,7 +26,11 @@ from pl_qwcorr.templates.heralding import UsesWorkWires, found_in
 
 
 def _is_unfit_for_shift_rules(op: EvolutionBase) -> bool:
-    """Shift rules would split a trainable evolution, and fail for a ratio of probabilities."""
+    """Whether the parameter-shift rule must not be used on a circuit with this evolution.
+
+    The rule would decompose a trainable evolution into gates. And if an evolution may often fail,
+    results conditioned on success are ratios of probabilities, for which the rule is wrong.
+    """
     return any(map(is_trainable, op.data)) or op.fails_at_most() > FAILURE_THRESHOLD
 
 
@@ -39,7 +43,7 @@ def _needs_backprop(config: ExecutionConfig | None, circuit: QuantumScript | Non
 
 
 def _as_backprop(config: Any, circuit: QuantumScript | None) -> Any:
-    """The block's own backward pass stands in for the methods that need gates."""
+    """Choose backprop in place of the gradient methods that would need an evolution's gates."""
     own = config is not None and config.gradient_method in ("adjoint", "best", "backprop")
     if not own and not _needs_backprop(config, circuit):
         return config
@@ -59,7 +63,7 @@ def validate_wires(tape: QuantumScript, wires: Any, name: str) -> tuple[list, Ca
 
 
 def _place_of_decompose(steps: list) -> int:
-    """Evolutions must be lowered just before this step would turn them into gates."""
+    """The position of default.qubit's ``decompose`` step. Evolutions are replaced just before."""
     for position, step in enumerate(steps):
         if step.tape_transform is decompose.tape_transform:
             return position
@@ -80,7 +84,7 @@ def _has_results(tape: QuantumScript) -> bool:
 
 
 def _for_each(function: Callable, circuits: Any, *others: Any) -> Any:
-    """The device interface takes one circuit or a batch of them."""
+    """Call ``function`` on one circuit or on each of a batch. The device interface allows both."""
     if isinstance(circuits, QuantumScript):
         return function(circuits, *others)
     return tuple(map(function, circuits, *others))
@@ -128,7 +132,8 @@ class BlockQubit(DefaultQubit):
         results = iter(super().execute(list(filter(_has_results, circuits)), config))
         return tuple(next(results) if _has_results(tape) else () for tape in circuits)
 
-    # QNodes differentiate by backprop. These serve those who call the device themselves.
+    # QNodes differentiate by backprop. The methods below are for code that calls the device
+    # directly.
 
     def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> Any:
         return _for_each(partial(jacobians.jacobian, self), circuits)
@@ -144,7 +149,7 @@ class BlockQubit(DefaultQubit):
     execute_and_compute_vjp = Device.execute_and_compute_vjp
 
     def _sample(self, mcm: MCMConfig, tape: QuantumScript) -> Any:
-        """An execution of its own, so that under ``jax.jit`` every call draws afresh."""
+        """Sample in a separate execution, so that under ``jax.jit`` each call draws new shots."""
         options = {"mcm_method": mcm.mcm_method, "postselect_mode": mcm.postselect_mode}
         return qml.execute([tape], self, diff_method=None, **options)[0]
 
@@ -155,10 +160,11 @@ class BlockQubit(DefaultQubit):
         backprop = config.gradient_method == "backprop"
         if backprop:
             pipeline.add_transform(sample_beside_exact, partial(self._sample, config.mcm_config))
-        if backprop and config.mcm_config.mcm_method == "one-shot":  # for the sampled run only
+        if backprop and config.mcm_config.mcm_method == "one-shot":
+            # Only the run with shots goes shot by shot. The exact run defers its measurements.
             config = replace(config, mcm_config=MCMConfig(mcm_method="deferred"))
         steps = list(super().preprocess_transforms(config))
-        # A captured program has no tape to lower, and runs gate by gate.
+        # A captured program has no tape in which to replace evolutions, so it runs gate by gate.
         place = None if qml.capture.enabled() else _place_of_decompose(steps)
         for position, step in enumerate(steps):
             if position == place:

@@ -1,4 +1,4 @@
-"""The circuits that qwcorr.qubit cannot run faithfully, found before any state is made."""
+"""Checks that refuse what qwcorr.qubit cannot run faithfully, before any state is allocated."""
 
 import warnings
 from collections.abc import Sequence
@@ -23,7 +23,10 @@ MAX_SIMULATED_TAU = 1e7
 
 
 def work_registers(evolutions: Sequence[FoundEvolution]) -> tuple[set[frozenset], set[frozenset]]:
-    """Each evolution's set of work wires, and those sets that more than one evolution touches."""
+    """The set of work wires of each evolution, and those sets that several evolutions share.
+
+    It also refuses evolutions that are too long, or too large, to simulate.
+    """
     refuse_reuse([[found.evolution] * min(found.power, 2) for found in evolutions])
     registers: set[frozenset] = set()
     shared = set()
@@ -58,7 +61,10 @@ def refuse_using_work_wires(
 def refuse_later_postselection(
     ops: Sequence[Operator], found: Sequence[FoundEvolution | None], asked: frozenset
 ) -> None:
-    """A postselection or a snapshot needs the failed state, of which only the norm is known."""
+    """Refuse a postselection or a snapshot after an evolution whose success is measured.
+
+    Either would need the failed state, of which the device knows only the norm.
+    """
     failed = False
     for op, entry in zip(ops, found, strict=True):
         failed |= entry is not None and frozenset(entry.evolution.work_register) in asked
@@ -82,7 +88,11 @@ def refuse_measuring_everything(tape: QuantumScript, work: set, device_wires: An
 
 
 def check_gate_level(tape: QuantumScript, ops: Sequence[Operator], whole: bool) -> None:
-    """Building blocks, and evolutions that were decomposed on the way, need their work wires."""
+    """Warn of, or refuse, a circuit that must run gate by gate on all of its work wires.
+
+    Building blocks run that way, and so does an evolution that a transform has decomposed.
+    ``whole`` says whether the circuit has any evolution that is applied as one block.
+    """
     decomposed = any(map(starts_decomposed_evolution, ops))
     blocks = decomposed or (not whole and any(isinstance(op, Template) for op in ops))
     if blocks and len(tape.wires) > MAX_MATRIX_WIRES:

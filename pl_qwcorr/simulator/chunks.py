@@ -1,4 +1,4 @@
-"""Running a long batch of times a few at a time, so that their states need not all be held."""
+"""Splitting a long batch of times into chunks, so that only a few states are in memory at once."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,12 +12,12 @@ from pl_qwcorr.simulator.block import SuccessBlock, batch_slice
 from pl_qwcorr.simulator.kernel.recurrence import LARGEST_CHUNK, chunks
 from pl_qwcorr.simulator.moments import OwnMeasurement
 
-#: A chunk usually holds about this many amplitudes.
+#: The states of one chunk of times usually have about this many amplitudes in all.
 AMPLITUDES = 2**21
 
 
 def _joined(tape: QuantumScript, sizes: list[int], results: Sequence) -> Any:
-    """The results of chunks with these sizes as one batch."""
+    """Join the results of the chunks into one batch. ``sizes`` are their batch sizes."""
 
     def for_shots(parts: Sequence) -> Any:
         each = zip(*parts, strict=True) if len(tape.measurements) > 1 else [parts]
@@ -38,7 +38,7 @@ def _joined(tape: QuantumScript, sizes: list[int], results: Sequence) -> Any:
 @qml.transform
 def split_times(tape: QuantumScript) -> tuple[list, Callable]:
     timed = [op for op in tape.operations if isinstance(op, SuccessBlock) and op.batch_size]
-    # Each chunk of a drive starts from the beginning, so those are as large as may be.
+    # Each chunk of a drive starts again from the beginning, so its chunks are as large as allowed.
     driven = not all(op.settings.evolution.is_one_series for op in timed)
     usual = LARGEST_CHUNK if driven else 16 * AMPLITUDES
     parts = chunks(tape.batch_size, 16 * 2 ** len(tape.wires), usual) if timed else []

@@ -1,6 +1,7 @@
-"""e^{-iCt} for the commuting part C, as one differentiable step.
+"""Applying e^{-iCt} as one differentiable step, for the part C that commutes with the rest of H.
 
-A gradient then keeps one state for all of C, where it would keep several for each word.
+A gradient then stores one state for all of C. Rotation by rotation, it would store several for each
+Pauli word.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from pl_qwcorr.simulator.autodiff import ArrayType, NumpyFunction, apply
 
 @dataclass(frozen=True, eq=False)
 class _Turn(NumpyFunction):
-    """From times (M,) and vectors (M, N) to the derivative of this ``order`` in the times."""
+    """e^{-iCt} times vectors (M, N) for times (M,), or its derivative of this ``order`` in t."""
 
     part: CommutingPart
     order: int = 0
@@ -52,7 +53,7 @@ class _Turn(NumpyFunction):
 
 
 def apply_commuting(part: CommutingPart, time: Tensor, vectors: Tensor) -> Tensor:
-    """e^{-iCt} times each of ``vectors`` (B or 1, M, N), for one time or B of them."""
+    """e^{-iCt} times ``vectors`` of shape (B or 1, M, N), for one time or a batch of B times."""
     times = as_double(qml.math.reshape(time, (-1,)))
     batch, (count, size) = max(len(times), len(vectors)), vectors.shape[1:]
     if len(vectors) < batch:

@@ -18,7 +18,8 @@ from pl_qwcorr.hamiltonian.pauli_sum import PauliSum
 from pl_qwcorr.simulator.moments import OwnMeasurement, with_wires_last
 from pl_qwcorr.simulator.observables import Observable, Pattern, Product, Scaled, Total
 
-#: For each set of bits ``flips``, the entries (j, j ^ flips) of a matrix.
+#: A matrix as a dictionary. The key ``flips`` is a bit mask, and its value has the entries
+#: (j, j ^ flips) for all rows j.
 Diagonals = dict[int, np.ndarray]
 
 
@@ -38,7 +39,7 @@ class _Expander:
         self._known: dict[tuple, tuple[np.ndarray, list[int]]] = {}
 
     def _placed(self, values: np.ndarray, wires: Sequence[Hashable]) -> np.ndarray:
-        """Numbers whose bits belong to ``wires``, as numbers with a bit for every wire."""
+        """Move the bits of ``values``, one for each of ``wires``, to their places in a row."""
         places = enumerate(self._shifts[wire] for wire in reversed(wires))
         return sum(((values >> bit & 1) << shift for bit, shift in places), 0 * values)
 
@@ -57,7 +58,11 @@ class _Expander:
         return _added(zip(flips.tolist(), entries, strict=True))
 
     def _positions(self, wires: tuple) -> tuple[np.ndarray, list[int]]:
-        """The number that ``wires`` spell in each row, and each such number as bits to flip."""
+        """Two tables that place a matrix on ``wires`` among all wires.
+
+        The first has the value of ``wires`` in each row. The second has, for each bit mask on
+        ``wires``, the same mask on all wires.
+        """
         if wires not in self._known:
             own = np.zeros_like(self.rows)
             for wire in wires:

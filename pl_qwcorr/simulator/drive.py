@@ -1,4 +1,9 @@
-"""Applying a whole drive at once, so that its many short evolutions share their set-up."""
+"""Applying a whole drive at once, so that its many short evolutions share their set-up.
+
+A drive is the operation that ``evolve_driven`` makes. Its parameter is a matrix, in which each
+*row* has the coefficients of H for one short evolution, with that of the identity last. Its *stops*
+are the numbers of rows after which the state is wanted, one for each time of a batch.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -32,22 +37,23 @@ from pl_qwcorr.templates.encoded import Data, Layout
 #: takes.
 _MANY_EVOLUTIONS = 16
 
-#: Up to this state size and this tau for each evolution, all evolutions share one operator. Beyond
-#: them, each builds its own, which can use threads, sectors and tighter bounds on the spectrum.
+#: All evolutions of a drive can share one operator if the states have at most this many amplitudes,
+#: and each evolution has at most this tau. Otherwise each evolution builds its own operator, which
+#: can use threads, symmetry sectors and tighter bounds on the spectrum.
 _MOST_AMPLITUDES, _LARGEST_TAU = 2**17, 30
 
 #: SciPy computes a drive's derivative if the state has at most this many amplitudes, and the
 #: matrices of all Pauli words have at most this many entries.
 _MOST_DIFFERENTIATED, _MOST_ENTRIES = 2**12, 2**21
 
-#: A sector is not searched for in a state with fewer amplitudes than the first number, since an
-#: evolution is then quicker than the search. An evolution is taken to need the second number of
-#: matrix-vector products.
+#: No symmetry sector is searched for in a state with fewer amplitudes than the first number, since
+#: an evolution is then quicker than the search. The second number is the assumed count of
+#: matrix-vector products in one evolution.
 _FEWEST_FOR_A_SECTOR, _PRODUCTS = 2**14, 15
 
 
 class _DriveLayout(Layout):
-    """The coefficients are the drive's matrix, and the time is how many of its rows act."""
+    """The layout of a drive's data: ``coefficients`` is its matrix, and ``time`` its stops."""
 
     @property
     def dimensions(self) -> tuple[int, ...]:
@@ -56,7 +62,7 @@ class _DriveLayout(Layout):
 
 @dataclass(frozen=True, kw_only=True)
 class WholeDriveSettings(EvolutionSettings):
-    each: EvolutionSettings  # those of one row
+    each: EvolutionSettings  # the settings of the evolution for one row
 
     is_one_series = False
 
@@ -65,7 +71,7 @@ class WholeDriveSettings(EvolutionSettings):
 
 
 def whole_drive(op: DrivenEvolution) -> Evolution:
-    """The drive as one evolution, which serves only to make a block. It has no gates."""
+    """The drive as one ``Evolution``. It has no gates, and only serves to make a SuccessBlock."""
     each = op.settings.evolution
     data = Data(each.plan.weights, Variables(op.data[0]), time=op.stops)
     settings = replace(
@@ -80,7 +86,7 @@ def whole_drive(op: DrivenEvolution) -> Evolution:
 def _one_by_one(
     each: EvolutionSettings, matrix: Tensor, runs: list[range], vectors: Tensor, holder: Holder
 ) -> Iterator[Tensor]:
-    """The vectors after each of these runs of rows, with their derivatives."""
+    """Apply the rows one by one, and yield the vectors after each run. It is differentiable."""
     for run in runs:
         for row in run:
             vectors = evolved(each, row_data(each.plan, matrix[row]), 1, vectors, holder)[0]
@@ -88,7 +94,7 @@ def _one_by_one(
 
 
 def _block_series(each: EvolutionSettings, radius: float) -> np.ndarray:
-    """The series of a row's block on [-radius, radius], without its phase."""
+    """The Chebyshev series of one row's block on [-radius, radius], without its global phase."""
     function = AppliedFunction(
         each.shape, each.plan.weights, each.encoding.alpha, each.tau, np.ones((1, 1)), None, 1
     )
@@ -107,7 +113,7 @@ def _terms(each: EvolutionSettings) -> PauliTerms:
 def _as_one_function(
     each: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor
 ) -> Tensor:
-    """The vectors after each of these rising numbers of rows, with their derivatives."""
+    """The vectors after each of the increasing ``stops``, from one differentiable function."""
     alpha, check = each.encoding.alpha, partial(_check_bounds, each)
     rows = Rows(_terms(each), alpha, _block_series(each, alpha), each.inverted)
 
@@ -121,7 +127,7 @@ def _as_one_function(
 
 
 def _is_small(each: EvolutionSettings, vectors: Tensor, differentiated: bool) -> bool:
-    """Whether SciPy serves all rows at once."""
+    """Whether the drive is small enough for :func:`_as_one_function`, which uses only SciPy."""
     terms, (count, size) = _terms(each), vectors.shape
     if each.tau > _LARGEST_TAU or len(terms.words) * size > _MOST_ENTRIES:
         return False
@@ -131,7 +137,10 @@ def _is_small(each: EvolutionSettings, vectors: Tensor, differentiated: bool) ->
 
 
 def _series(each: EvolutionSettings, radii: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    """For each row, the series of its block on [-radius, radius], from that on the widest."""
+    """The Chebyshev series of each row's block, on [-radius, radius] for that row's radius.
+
+    All are interpolated from the one series on the widest interval.
+    """
     widest = radii.max()
     wide = _block_series(each, widest)
     series = chebyshev.chebinterpolate(
@@ -144,7 +153,7 @@ def _series(each: EvolutionSettings, radii: np.ndarray, angles: np.ndarray) -> n
 def _on_one_operator(
     each: EvolutionSettings, matrix: np.ndarray, runs: list[range], vectors: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """As :func:`_one_by_one`, for constants."""
+    """Yield the vectors after each run of rows, by one compiled operator. It has no derivative."""
     from pl_qwcorr.simulator.kernel.varying import VaryingSum
 
     _check_bounds(each, matrix)
@@ -162,7 +171,7 @@ def _on_one_operator(
 
 
 def _stays_in_a_sector(each: EvolutionSettings, matrix: np.ndarray, vectors: np.ndarray) -> bool:
-    """Whether H keeps large vectors in a sector so small that each row gains by building it."""
+    """Whether the vectors stay in a symmetry sector so small that it pays to build it per row."""
     if vectors.shape[1] < _FEWEST_FOR_A_SECTOR or (words := each.encoding.as_pauli_words()) is None:
         return False
     typical = words.terms.operator(np.cos(np.arange(len(matrix))) @ matrix[:, :-1])
@@ -173,7 +182,7 @@ def _stays_in_a_sector(each: EvolutionSettings, matrix: np.ndarray, vectors: np.
 def _driven(
     drive: WholeDriveSettings, data: Data, power: int, vectors: Tensor, holder: Holder
 ) -> Tensor:
-    """The block to a ``power`` times each row of ``vectors`` (M, N), of shape (times, M, N)."""
+    """The drive's block to a ``power``, times ``vectors`` (M, N). The result is (times, M, N)."""
     each, matrix = replace(drive.each, inverted=drive.inverted), data.variables.coefficients
     stops = value_of(data.time).astype(int).ravel()
     results = _once(each, matrix, stops, vectors, holder)
@@ -187,13 +196,14 @@ def _driven(
 def _once(
     each: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor, holder: Holder
 ) -> Tensor:
-    """The vectors after each of these numbers of rows."""
+    """Apply the drive once, and return the vectors after each of ``stops``."""
     stops, places = np.unique(stops, return_inverse=True)
-    # The circuit runs the later evolutions too, for no time.
+    # For an earlier time of a batch, the circuit still runs the remaining evolutions, each for a
+    # time of 0. Each of them multiplies the state by F(0) / scale.
     idle = response(each.shape, each.plan.weights, np.zeros(1))[0].real / each.scale
     factors = holder.agreed(idle ** (len(matrix) - stops))
     differentiated = any(map(is_differentiated, (matrix, vectors)))
-    free = holder.spaces is None  # to keep the vectors in whatever way is quickest
+    free = holder.spaces is None  # whether the vectors may be stored in whatever way is quickest
     if free and _is_small(each, vectors, differentiated):
         result = _as_one_function(each, matrix, stops, vectors)
         return (result * to_interface(factors[:, None, None], [result]))[places]
@@ -213,7 +223,7 @@ def _once(
             return _on_one_operator(each, value_of(matrix), runs, value_of(vectors))
         return _one_by_one(each, matrix, runs, vectors, holder)
 
-    if each.inverted:  # each starts with another row, so there is nothing to share
+    if each.inverted:  # each time starts from another row, so no work can be shared
         states = chain.from_iterable(after([range(stop)[::-1]]) for stop in stops)
     else:
         states = chain(after(list(map(range, [0, *stops], stops))))

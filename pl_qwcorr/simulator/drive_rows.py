@@ -1,4 +1,8 @@
-"""All evolutions of a small drive, each a row of coefficients, as one differentiable function."""
+"""All evolutions of a small drive as one differentiable function.
+
+Each evolution is one row of a matrix of coefficients. ``kernel/rows.py`` does the arithmetic, and
+this module connects it to the autodiff frameworks.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +18,11 @@ from pl_qwcorr.simulator.series import refuse_second_order
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The states are wanted after each of ``stops`` rows, which rise. ``check`` sees the rows."""
+    """The constant part of a drive's function.
+
+    The states are wanted after each of the increasing numbers of rows in ``stops``. ``check`` is
+    called with the matrix of coefficients once its values are known.
+    """
 
     rows: Rows
     stops: tuple[int, ...]
@@ -30,7 +38,10 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class States(NumpyFunction):
-    """From the matrix and vectors (M, N) to the states (stops, M, N), or the transpose of that."""
+    """Maps the matrix and vectors (M, N) to the states at the stops, of shape (stops, M, N).
+
+    The map is linear in the vectors. With ``transposed`` it is the transpose of that linear map.
+    """
 
     run: Run
     transposed: bool = False
@@ -65,7 +76,10 @@ class States(NumpyFunction):
 
 @dataclass(frozen=True, eq=False)
 class _Tangent(NumpyFunction):
-    """From the two inputs, the matrix's tangent and perhaps the vectors', to that of the states."""
+    """The JVP: from the matrix, the vectors and their tangents to the tangent of the states.
+
+    The tangent of the vectors may be left out.
+    """
 
     run: Run
 
@@ -89,7 +103,7 @@ class _Tangent(NumpyFunction):
 
 @dataclass(frozen=True, eq=False)
 class _Pullback(NumpyFunction):
-    """From the two inputs and the cotangent of the states to the cotangents of the inputs."""
+    """The VJP: from the matrix, the vectors and the states' cotangent to their two cotangents."""
 
     run: Run
 

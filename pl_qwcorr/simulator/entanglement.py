@@ -17,7 +17,10 @@ KINDS = VnEntropyMP, PurityMP, MutualInfoMP
 
 
 def _reduced(state: Tensor, wire_order: Wires, wires: Wires) -> Tensor:
-    """The density matrices of ``wires`` or, if smaller, of the rest. Their spectra agree."""
+    """The reduced density matrices of ``wires``, or of all other wires if those are fewer.
+
+    For a pure state the two have the same nonzero eigenvalues.
+    """
     matrix = with_wires_last(state, wire_order, wires)
     flipped = qml.math.transpose(matrix, (0, 2, 1))
     left, right = (matrix, flipped) if matrix.shape[1] < matrix.shape[2] else (flipped, matrix)
@@ -25,7 +28,7 @@ def _reduced(state: Tensor, wire_order: Wires, wires: Wires) -> Tensor:
 
 
 class Entanglement(OwnMeasurement):
-    """One of ``KINDS``, for a pure state."""
+    """An entropy, a purity or a mutual information, computed from a pure state."""
 
     def __init__(self, measurement: Any):
         parts = measurement.raw_wires if type(measurement) is MutualInfoMP else [measurement.wires]

@@ -43,9 +43,10 @@ def _constant_space(encoding: Encoding, size: int, products: int, compiled: bool
 
 
 def _scaled(evolution: EvolutionBaseSettings, data: Data, power: int, series: Tensor) -> Tensor:
-    """The rows of ``series`` with the identity term's phase, the scale and any adjoint."""
+    """Multiply ``series`` by the global phase and by 1 / scale, and conjugate it for an adjoint."""
     angle = np.float64(evolution.phase) if data.phase is None else data.phase
-    if (zero := data.variables.no_gradient_marker) is not None:  # for a backward pass to reach
+    if (zero := data.variables.no_gradient_marker) is not None:
+        # Adding this 0 lets a backward pass reach the marker, which then raises its error.
         angle = zero + to_interface(angle, [zero])
     factors = qml.math.reshape(qml.math.exp(1j * power * angle), (-1, 1)) / evolution.scale**power
     series = to_interface(series, [factors]) * to_interface(factors, [series])
@@ -55,7 +56,7 @@ def _scaled(evolution: EvolutionBaseSettings, data: Data, power: int, series: Te
 def evolved(
     evolution: EvolutionBaseSettings, data: Data, power: int, vectors: Tensor, holder: Holder
 ) -> Tensor:
-    """The block to a ``power`` times each row of ``vectors`` (M, N), of shape (times, M, N)."""
+    """The block to a ``power``, times ``vectors`` (M, N). The result is (times, M, N)."""
     is_a_number = evolution.shape.empty and data.time_offset is None and not evolution.formula
     if is_a_number and not holder.needs_series:
         factors = _scaled(evolution, data, power, np.ones((1, 1)))
@@ -79,9 +80,10 @@ def _series_of(
     vectors: Tensor,
     spaces: SpaceFactory | None,
 ) -> list[tuple[Polynomials, Tensor, Tensor | None]]:
-    """All of the block but the commuting part, as a sum of series.
+    """The block without its commuting part, as a sum of Chebyshev series of H.
 
-    There is just one, unless a product formula carries the derivative.
+    Each entry has the polynomials of H, the series' coefficients, and H's trainable coefficients.
+    There is only one entry, unless a product formula carries the derivative.
     """
     shape, encoding = evolution.shape, evolution.encoding
     scaled, time_fraction = partial(_scaled, evolution, data, power), data.variables.time_fraction
@@ -99,8 +101,9 @@ def _series_of(
     if linear is None or evolution.formula is None:
         return [(polynomials, scaled(series), linear and linear.values)]
 
-    # Near 0, the exact evolution has the derivative in H, and the rest of the block has none. Its
-    # interval is wide enough for that derivative to stand out from rounding.
+    # Near tau = 0 the block is split in two. The exact evolution e^{-iHt} carries the derivative in
+    # H's coefficients, and the remainder carries none. The exact part is expanded on an interval
+    # wide enough for its derivative to stand out from rounding.
     times, longest = power * detached(data.time), power * evolution.longest_time
     narrow = polynomials.interval if encoding.alpha else Interval(0.0, 0.0)
     radius = max(narrow.radius, LEAST_TAU / max(longest, 1e-150))
@@ -111,7 +114,7 @@ def _series_of(
 
 
 def _difference(first: Tensor, second: Tensor) -> Tensor:
-    """Of two series with any numbers of terms."""
+    """The difference of two Chebyshev series, which may have different numbers of terms."""
     length = max(first.shape[1], second.shape[1])
     padded = [
         qml.math.concatenate(
@@ -130,7 +133,7 @@ def _polynomials(
     vectors: Tensor,
     spaces: SpaceFactory | None,
 ) -> Polynomials:
-    """H, in the space that suits so many products with these vectors."""
+    """The Chebyshev polynomials of H, in the ``Space`` that is quickest for this many products."""
     size, terms, space_for = vectors.shape[1], None, None
     space: Space | None
     if linear is None and spaces is not None:
@@ -148,7 +151,8 @@ def _polynomials(
             return spaces(H, products) if spaces else space_of(H, size, products, compiled)
 
         space = None if values is None else space_for(values)
-    # A derivative may lead out of the vectors' sector, and so out of its narrower interval.
+    # A derivative may lead out of the vectors' symmetry sector, and so out of that sector's
+    # narrower spectrum. So a sector is used only if nothing is trainable.
     if space is not None and not any(map(is_trainable, (*data.flat, vectors))):
         space = space.around(products, value_of(vectors))
     # A space's bounds may be wider than alpha, beyond which the response is not defined.

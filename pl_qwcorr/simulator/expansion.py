@@ -1,4 +1,4 @@
-"""The Chebyshev coefficients of the function that an evolution really applies to H."""
+"""The Chebyshev series of the function that an evolution's circuit applies, errors included."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,25 +15,28 @@ from pl_qwcorr.schedules.response import response
 from pl_qwcorr.schedules.shape import Composition, leaves
 from pl_qwcorr.simulator.kernel.recurrence import Interval
 
-#: Each derivative in the time raises the degree of the series by one. It gets this many extra
-#: terms, which serve up to third derivatives.
+#: Each derivative in the time raises the degree of the series by one. So a series with a trainable
+#: time gets this many extra terms, which is enough for third derivatives.
 _DERIVATIVE_ORDERS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class AppliedFunction(Value):
-    """E -> (F(time_fraction E / alpha) e^{-i time_offset E})^power, a row for each fraction."""
+    """The function E -> (F(time_fraction E / alpha) e^{-i time_offset E})^power of the energy.
+
+    F is the circuit's response. The values have one row for each of the R time fractions.
+    """
 
     shape: Composition
     weights: tuple[Tensor, ...]
     alpha: float
-    tau: float  # roughly
+    tau: float  # an estimate, from which the degree is first guessed
     time_fraction: Tensor  # of shape (R, 1)
     time_offset: Tensor | None
     power: int
 
     def _identity(self) -> tuple[Any, ...]:
-        """For constants only."""
+        """The key for caching, which is used only when all parameters are constants."""
         timing = self.time_fraction, self.time_offset
         return self.shape, *self.weights, self.alpha, self.tau, *timing, self.power
 
@@ -58,7 +61,7 @@ class AppliedFunction(Value):
 def _interpolate(
     function: Callable[[np.ndarray], Tensor], interval: Interval, degree: int
 ) -> Tensor:
-    """The series of this degree through the function's values, which have a row for each series."""
+    """The Chebyshev series of this degree that interpolate ``function``, one for each row."""
     orders = np.arange(degree + 1)
     values = function(interval.centre + interval.radius * np.cos(np.pi * orders / degree))
     even = values[:, np.r_[orders, orders[-2:0:-1]]]
@@ -67,7 +70,10 @@ def _interpolate(
 
 
 def exponential_series(times: Tensor, longest: float, interval: Interval) -> Tensor:
-    """The series of E -> e^{-iEt}, with a row for each of ``times``, of size up to ``longest``."""
+    """The Chebyshev series of E -> e^{-iEt}, with a row for each t in ``times``.
+
+    ``longest`` is a bound on their absolute values.
+    """
     angle, column = longest * interval.radius, qml.math.reshape(times, (-1, 1))
     degree = int(angle + 12 * angle ** (1 / 3)) + 8
     return _interpolate(
@@ -78,7 +84,7 @@ def exponential_series(times: Tensor, longest: float, interval: Interval) -> Ten
 def _agrees(
     function: AppliedFunction, interval: Interval, series: np.ndarray, noise: float
 ) -> bool:
-    """Whether the series holds between the nodes, where a high order no longer looks low."""
+    """Whether the series also matches between its nodes. At the nodes, aliasing hides errors."""
     angles, count = np.array([0.4321, 1.2345, 2.7183]), series.shape[1]
     summed = series @ np.cos(np.outer(np.arange(count), angles))
     return bool(np.abs(summed - function.at(interval, angles)).max() <= 16 * noise * count**0.5)
@@ -86,7 +92,11 @@ def _agrees(
 
 @lru_cache(maxsize=4)
 def _trimmed(function: AppliedFunction, interval: Interval) -> np.ndarray:
-    """All coefficients above rounding. F is a polynomial of degree ``queries`` at most."""
+    """The Chebyshev coefficients of a constant function, up to the last one above rounding.
+
+    The degree is doubled until the series has converged. That ends at the latest at ``queries``,
+    since F is a polynomial of at most that degree.
+    """
     shape, power = function.shape, function.power
     share = np.abs(function.time_fraction).max() * interval.radius / (function.alpha or np.inf)
     time_offset = 0 if function.time_offset is None else abs(function.time_offset) * interval.radius
@@ -116,14 +126,16 @@ def chebyshev_series(function: AppliedFunction, interval: Interval) -> Tensor:
     timing = [function.time_fraction, function.time_offset]
     extra = _DERIVATIVE_ORDERS if any(map(is_trainable, timing)) else 0
     weights = tuple(value for value in map(value_or_none, function.weights) if value is not None)
-    if len(weights) < len(function.weights):  # under jax.jit nothing is known but the exact degree
+    if len(weights) < len(function.weights):
+        # Under jax.jit the weights are hidden, so only the full degree of F is known.
         return _interpolate(function, interval, max(function.power * function.shape.queries, 1))
     time_fraction = value_or_none(function.time_fraction)
     time_offset = None if function.time_offset is None else value_or_none(function.time_offset)
     known = replace(function, weights=weights, time_fraction=time_fraction, time_offset=time_offset)
     if not extra and not any(map(is_trainable, function.weights)):
         return _trimmed(known, interval)
-    # A derivative can reach higher orders than the function does. Nudged parameters show how high.
+    # A derivative can need a higher degree than the function itself. So the degree is found from
+    # trials with slightly perturbed parameters.
     longest = (
         1.0
         if time_fraction is None

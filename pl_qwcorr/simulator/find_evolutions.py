@@ -1,4 +1,4 @@
-"""Finding the evolutions of a circuit, inside whatever operations hold them."""
+"""Finding the evolutions of a circuit, also inside other operations."""
 
 from collections.abc import Iterator, Sequence
 from functools import singledispatch
@@ -28,7 +28,7 @@ class FoundEvolution(NamedTuple):
 
 @singledispatch
 def as_evolution(op: Operator) -> FoundEvolution | None:
-    """The evolution that ``op`` is, under any condition, controls, adjoints and whole powers."""
+    """The evolution that ``op`` is, under any condition, controls, adjoints and integer powers."""
     return None
 
 
@@ -94,7 +94,7 @@ def _decomposed_wrapper(op: Operator, search: bool) -> list[Operator]:
     try:
         return with_evolutions_exposed(op.decomposition(), search)
     except DecompositionUndefinedError as error:
-        raise error.__cause__ or error from None  # qml.pow wraps the error that says why
+        raise error.__cause__ or error from None  # qml.pow wraps the error that gives the reason
 
 
 def _decomposed_if_evolving(op: Operator) -> list[Operator]:
@@ -122,7 +122,8 @@ def _exposed(op: Operator, search: bool) -> Iterator[Operator]:
 def with_evolutions_exposed(ops: Sequence[Operator], search: bool = True) -> list[Operator]:
     """``ops``, with powers, products and templates decomposed until no evolution is nested.
 
-    With ``search``, so are a user's own operations, unless default.qubit would apply their matrix.
+    With ``search``, a user's own operations are decomposed too if there is an evolution inside,
+    unless default.qubit would apply their matrix.
     """
     with qml.QueuingManager.stop_recording():
         return [part for op in ops for part in _exposed(op, search)]

@@ -1,4 +1,8 @@
-"""How a state is held, which is all that differs between the places that apply a block."""
+"""``Holder``: how the state is stored while an evolution's block is applied to it.
+
+That is the only difference between an ordinary run, a run that measures as it evolves
+(``pauli_expectations.py``) and a run under MPI (``mpi/holder.py``).
+"""
 
 from collections.abc import Callable
 
@@ -12,13 +16,14 @@ from pl_qwcorr.simulator.commuting import apply_commuting
 from pl_qwcorr.simulator.kernel.space import Space
 from pl_qwcorr.simulator.series import Polynomials, apply_series
 
-#: From H, and about how many products are to come, to the space that holds the vectors.
+#: A function that makes the ``Space`` for the vectors, from H and the expected number of
+#: matrix-vector products.
 SpaceFactory = Callable[[HermitianOperator, int], Space]
 
 
 def squared_norms(state: Tensor) -> Tensor:
-    """One for each entry of the first axis, which is the batch."""
-    if type(state) is np.ndarray:  # with no temporary arrays
+    """The squared norm of each member of a batch, which is the first axis."""
+    if type(state) is np.ndarray:  # this way needs no temporary arrays
         parts = [entry.ravel("K").view(float) for entry in state]
         return np.array([np.einsum("i,i", part, part) for part in parts])
     squares = qml.math.real(state) ** 2 + qml.math.imag(state) ** 2
@@ -34,19 +39,20 @@ def scaled_in_place(states: Tensor, factors: Tensor) -> Tensor:
 
 
 class Holder:
-    """The steps of a block that touch the state. A subclass overrides those that it does otherwise.
+    """The steps of applying a block that depend on how the state is stored.
 
-    This one has whole states in one array, with the axes batch, controls, other wires and system.
+    This base class stores whole states in one array, whose axes are the batch, the controls, the
+    other wires and the system. A subclass overrides the steps that it does differently.
     """
 
-    #: Where a series keeps its vectors, if the kernel is not free to choose.
+    #: Makes the ``Space`` in which a series stores its vectors. If None, the kernel chooses it.
     spaces: SpaceFactory | None = None
 
-    #: Whether even a block that is only a number must go through :meth:`apply_series`.
+    #: Whether even a block that is a multiple of the identity must go through :meth:`apply_series`.
     needs_series = False
 
     def agreed(self, factors: np.ndarray) -> np.ndarray:
-        """Real constants that are to multiply the state, the same for all of its parts."""
+        """Real ``factors`` for the state. Under MPI, all ranks get the values of rank 0."""
         return factors
 
     def apply_series(
@@ -56,7 +62,7 @@ class Holder:
         return apply_series(H, series, vectors, values)
 
     def apply_commuting(self, part: CommutingPart, time: Tensor, results: Tensor) -> Tensor:
-        """e^{-iCt} times the results of a series, for one time or for one each."""
+        """e^{-iCt} times the results of a series, for one time or a time for each result."""
         return apply_commuting(part, time, results)
 
     def where_controlled(
@@ -75,7 +81,7 @@ class Holder:
         return qml.math.concatenate([state[:, :active], new, state[:, active + 1 :]], axis=1)
 
     def squared_norms(self, state: Tensor) -> Tensor:
-        """One for each member of the batch."""
+        """The squared norm of each member of the batch."""
         return squared_norms(state)
 
     def squared_norms_of_results(self, results: Tensor) -> Tensor:

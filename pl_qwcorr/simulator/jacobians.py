@@ -1,4 +1,4 @@
-"""The derivatives that PennyLane's device interface asks of the device itself."""
+"""Jacobians, JVPs and VJPs, for the derivative methods of PennyLane's device interface."""
 
 from typing import Any
 
@@ -10,9 +10,10 @@ from pennylane.tape import QuantumScript
 
 
 def jacobian(device: Device, tape: QuantumScript) -> Any:
-    """By measurement, then by trainable parameter, without the tuples that would hold one entry.
+    """The Jacobian of ``tape``, as tuples by measurement and then by trainable parameter.
 
-    Each has the axes of the measurement and then those of the parameter.
+    As PennyLane expects, a tuple of one entry is replaced by that entry. Each array has the axes of
+    the measurement, followed by those of the parameter.
     """
     parameters = tuple(np.asarray(value, float) for value in tape.get_parameters())
 

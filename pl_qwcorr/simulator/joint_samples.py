@@ -1,9 +1,10 @@
 """Samples and counts that agree with each other shot by shot, though some involve success.
 
-A shot of ``plan.success() @ A`` is a shot of success times a shot of A given success, and these
-two are independent. So each is drawn once, and every measurement is computed from those draws.
+A shot of ``plan.success() @ A`` is a shot of success times a shot of A given success, and these two
+are independent. So each is drawn once, and every measurement is computed from those draws.
 
-A measurement comes paired with ``asked``, the set of work registers whose success it involves.
+A work register is the set of work wires of one evolution. Each measurement comes paired with
+``asked``, the set of work registers whose success it involves.
 """
 
 import warnings
@@ -53,7 +54,7 @@ def _split_observable(obs: Operator) -> tuple[float, float, float, Operator | No
 
 
 def sample_dtype(measurement: Any) -> Any:
-    """What was given as ``qml.sample(dtype=...)``. PennyLane has no public name for just that."""
+    """The ``dtype`` given to ``qml.sample``, or None. PennyLane has no public attribute for it."""
     return getattr(measurement, "_dtype", None)
 
 
@@ -79,7 +80,7 @@ class _Draws:
 
     def __init__(self, asked_sets: Sequence[frozenset]):
         self.needed: list[Lowered] = []
-        # Registers that are always asked about together share one draw.
+        # Registers whose success is always measured together share one draw.
         together = defaultdict(set)
         for register in frozenset().union(*asked_sets):
             together[tuple(register in asked for asked in asked_sets)].add(register)
@@ -96,7 +97,8 @@ class _Draws:
     def reader(self, measurement: Any, asked: frozenset) -> Callable:
         """A function from the results of ``needed`` to the result of ``measurement``."""
         if not asked and measurement.obs is not None and sample_dtype(measurement) is not None:
-            index = self._result_index(qml.sample(measurement.obs))  # which others may share
+            # Other measurements may share it.
+            index = self._result_index(qml.sample(measurement.obs))
             return lambda results: as_asked(measurement, results[index])
         if not asked or not isinstance(measurement, SampleMP | CountsMP):
             return itemgetter(self._result_index(measurement, asked))
@@ -122,9 +124,10 @@ class _Draws:
 def _can_draw_success_apart(measurements: Sequence[Lowered], ops: Sequence[Operator]) -> bool:
     """Whether success can be sampled in one run of the circuit, and the system in another.
 
-    Not with postselection, which keeps a different number of shots in each run. Nor for an
-    evolution after a mid-circuit measurement, whose success depends on the outcome. If a
-    measurement there does not involve success, the evolution's own checks decide instead.
+    It cannot with postselection, which keeps a different number of shots in each run. Nor can it
+    for an evolution after a mid-circuit measurement, whose success depends on the outcome. But if
+    some measurement of such a circuit does not involve success, the checks in ``block.py`` decide
+    instead.
     """
     branched = False
     for op in ops:

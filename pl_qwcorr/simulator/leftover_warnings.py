@@ -13,7 +13,8 @@ from pl_qwcorr.simulator.find_evolutions import as_evolution
 
 _OBSERVABLES = qml.ops.Sum | qml.ops.SProd | qml.Hermitian | qml.SparseHamiltonian
 
-#: A sum on more wires than this counts as a leftover, without testing whether it is unitary.
+#: A sum of operators on more wires than this is taken to be part of a Hamiltonian, without testing
+#: whether it is unitary.
 _MAX_CHECKED_WIRES = 8
 
 

@@ -1,4 +1,7 @@
-"""The transform that replaces each evolution by its matrix on success, without work wires."""
+"""The transform that *lowers* evolutions: it replaces each by a ``SuccessBlock``.
+
+A ``SuccessBlock`` applies the matrix that the evolution applies on success, and has no work wires.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -48,14 +51,21 @@ def _without_idle_allocations(ops: list[Operator], measurements: list, work: set
 
 
 def _on_all_wires(own: list, ops: list[Operator], every: list) -> list:
-    """Measurements without wires also cover those that only another run of the circuit measures."""
+    """Name the wires of each measurement in ``own`` that has none, if it would miss some.
+
+    A circuit may be split into several runs. A measurement without wires must then also cover the
+    wires that only the measurements of another run, among ``every``, bring in.
+    """
     wires = default_order(ops, every)
     complete = len(wires) == len(default_order(ops, own))
     return own if complete else [on_wires(m, Wires(wires)) for m in own]
 
 
 class _Lowering:
-    """A tape whose evolutions show in ``ops``, checked and ready to be run without work wires."""
+    """Checks a tape, and rewrites it to run without work wires.
+
+    ``ops`` are the tape's operations after ``with_evolutions_exposed``.
+    """
 
     def __init__(
         self, tape: QuantumScript, ops: list[Operator], monitor: FailureMonitor, device_wires: Any
@@ -98,7 +108,7 @@ class _Lowering:
         return block
 
     def _operations(self, asked: frozenset) -> list[Operator]:
-        """The circuit for measurements that ask about the success of these work registers."""
+        """The operations of the run that measures the success of the work registers ``asked``."""
         ops, branched = [], False
         for op, found in zip(self.ops, self.found, strict=True):
             branched |= isinstance(op, qml.ops.MidMeasure)
@@ -121,7 +131,7 @@ class _Lowering:
         return hide_flag(tape, self.device_wires) if asked else tape
 
     def run(self) -> tuple[list, Callable]:
-        """One tape for each set of successes that the measurements ask about; mostly just one."""
+        """One tape for each set of evolutions whose success is measured. Usually there is one."""
         if not self.registers:
             return [self.tape], lambda results: results[0]
         measurements, combine = share_draws(self.measurements, self.ops)
@@ -148,9 +158,10 @@ class _Lowering:
 def lower_evolutions(
     tape: QuantumScript, monitor: FailureMonitor, device_wires: Any
 ) -> tuple[list, Callable]:
-    """Apply each evolution as one block.
+    """Replace each evolution by one block on its system wires.
 
-    A user's own operation keeps its gates if the circuit needs the work wires inside it.
+    A user's own operation is left to run as gates if the circuit uses the work wires of an
+    evolution inside it.
     """
     with qml.QueuingManager.stop_recording():
         ops = with_evolutions_exposed(tape.operations)

@@ -1,7 +1,10 @@
 """The table that says how qwcorr.qubit takes each measurement of a circuit without shots.
 
-Each entry of ``WAYS`` looks at the measurements that are left, and takes those that it is quick at.
-A new fast measurement is one more entry. What no entry takes is left to default.qubit.
+Each function in ``WAYS`` looks at the measurements that are left, and takes those that it can do
+quickly. To add a fast way of measuring, add a function there. Measurements that no other function
+takes are left to default.qubit.
+
+A *moment* is an expectation value or a variance.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -27,15 +30,19 @@ from pl_qwcorr.simulator.pauli_expectations import WordExpectations
 #: That decides when compiling pays.
 _PRODUCTS_PER_WORD = 3
 
-#: The most numbers in the table of diagonals, times the size of the batch. It takes some 10 ms.
+#: The table of diagonals is used only if its number of entries, times the batch size, is at most
+#: this. A table of that size takes about 10 ms.
 _LARGEST_TABLE = 2**19
 
-#: Measurements, by their position in the circuit's.
+#: Measurements, each under its position among the circuit's measurements.
 Measurements = dict[int, Any]
 
 
 class Group(NamedTuple):
-    """One measurement, and how to read off its result each of those that it stands for."""
+    """One measurement that stands for several of the circuit's.
+
+    For the position of each of those, ``readers`` has the function that extracts its result.
+    """
 
     measurement: Any
     readers: dict[int, Callable[[Tensor], Tensor]]
@@ -53,7 +60,7 @@ def _read_moment(column: int, is_variance: bool, values: Tensor) -> Tensor:
 
 
 def _together(moments: dict[int, Moment], expectations: Callable) -> Group:
-    """One measurement of the ``expectations`` of all observables, and of the squares needed."""
+    """One measurement for all ``moments``: the mean of each observable, and of any square."""
     observables: list = []
     readers: dict[int, Callable] = {}
     for position, moment in moments.items():
@@ -63,7 +70,10 @@ def _together(moments: dict[int, Moment], expectations: Callable) -> Group:
 
 
 def _short_when_expanded(left: Measurements, in_words: bool) -> tuple[dict[int, Moment], float]:
-    """The constant moments that multiplying out does not make much longer, and all their terms."""
+    """The moments of constant observables that stay short when multiplied out into terms.
+
+    The second result is their total number of terms.
+    """
     moments, total = {}, 0.0
     for position, m in left.items():
         if not isinstance(m, Moment) or any(map(is_differentiated, m.data)):
@@ -75,7 +85,10 @@ def _short_when_expanded(left: Measurements, in_words: bool) -> tuple[dict[int, 
 
 
 def _block_to_fuse(tape: QuantumScript, moments: dict[int, Moment]) -> SuccessBlock | None:
-    """The last operation, if it is one series of H and nothing else needs its states."""
+    """The last operation, if it is an evolution that can be applied inside the measurement.
+
+    It must be a single series of H with no controls, and no other measurement may need its states.
+    """
     *earlier, last = tape.operations
     if not isinstance(last, SuccessBlock) or any(op.batch_size for op in earlier):
         return None
@@ -87,7 +100,7 @@ def _block_to_fuse(tape: QuantumScript, moments: dict[int, Moment]) -> SuccessBl
 
 
 def by_compiled_words(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
-    """Pauli sums in a large state that an evolution has made."""
+    """Take Pauli sums in a large state that an evolution has made, for the compiled kernel."""
     large = len(tape.wires) >= FEWEST_QUBITS
     if not large or not any(isinstance(op, Template) for op in tape.operations):
         return
@@ -103,7 +116,7 @@ def by_compiled_words(tape: QuantumScript, left: Measurements) -> Iterator[Group
 
 
 def by_a_table_of_diagonals(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
-    """Several constant observables, or the terms of one, in a small state."""
+    """Take constant observables in a small state, if together they have several terms."""
     moments, terms = _short_when_expanded(left, in_words=False)
     size = max(2 ** len(tape.wires) * (tape.batch_size or 1), len(moments))
     if terms > 1 and terms * size <= _LARGEST_TABLE:
@@ -112,14 +125,14 @@ def by_a_table_of_diagonals(tape: QuantumScript, left: Measurements) -> Iterator
 
 
 def by_applying_the_observable(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
-    """Variances of sums, products with a sum inside, and sparse matrices."""
+    """Take variances of sums, products with a sum inside, and sparse matrices."""
     for position, m in left.items():
         if isinstance(m, Moment) and not m.suits_default_qubit():
             yield _alone(position, m)
 
 
 def by_the_reduced_state(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
-    """Entropy, purity and mutual information."""
+    """Take entropies, purities and mutual information."""
     for position, m in left.items():
         if type(m) in entanglement.KINDS:
             yield _alone(position, entanglement.Entanglement(m))
@@ -146,7 +159,7 @@ def _read(measurement: Any) -> Any:
 
 
 def has_one_exact_state(tape: QuantumScript) -> bool:
-    """Without shots, and without the branches that a mid-circuit measurement makes."""
+    """Whether ``tape`` has no shots, and no mid-circuit measurement that would branch its state."""
     return not tape.shots and not any(isinstance(op, qml.ops.MidMeasure) for op in tape.operations)
 
 
@@ -157,7 +170,7 @@ def fused_block(tape: QuantumScript) -> SuccessBlock | None:
 
 @qml.transform
 def choose_measurements(tape: QuantumScript, ways: Sequence[Callable]) -> tuple[list, Callable]:
-    """Replace each measurement as the first of ``ways`` that takes it says."""
+    """Replace each measurement by the version from the first of ``ways`` that takes it."""
     groups: list[Group] = []
     with qml.QueuingManager.stop_recording():
         exact = has_one_exact_state(tape)
@@ -169,7 +182,7 @@ def choose_measurements(tape: QuantumScript, ways: Sequence[Callable]) -> tuple[
         groups.sort(key=lambda group: min(group.readers))  # the wires keep their order of first use
         new = tape.copy(measurements=[group.measurement for group in groups])
         if (block := fused_block(new)) is not None:
-            # The state that the circuit starts from must keep the block's wires, for snapshots.
+            # The Identity keeps the block's wires in the state, so that snapshots still show them.
             new = new.copy(operations=[*tape.operations[:-1], qml.Identity(block.wires)])
 
     def read(results: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Refusing at once what cannot fit in this machine's memory."""
+"""Estimating the memory of a run, to refuse at once what cannot fit on this machine."""
 
 import warnings
 from collections.abc import Callable
@@ -17,21 +17,23 @@ from pl_qwcorr.templates.heralding import found_in
 
 
 class _Vectors(NamedTuple):
-    """State vectors that a run holds, each as the least and the most.
+    """How many state vectors a run keeps in memory. Each field is a pair (least, most).
 
-    They were measured on 18 wires, and those with a gradient under autograd.
+    The counts were measured on 18 wires, and those for gradients under autograd.
     """
 
     first: tuple[int, int]  # for one evolution
     member: tuple[int, int]  # for each further member of a batch
-    evolution: tuple[int, int]  # that each further evolution keeps for the backward pass
+    evolution: tuple[int, int]  # for each further evolution, kept for the backward pass
 
 
+#: The counts for a run with no gradient, with a gradient, and with one in H's coefficients.
 _VALUE = _Vectors((4, 6), (2, 2), (0, 0))
 _GRADIENT = _Vectors((8, 12), (7, 10), (2, 4))
 _GRADIENT_IN_H = _Vectors((12, 20), (7, 10), (2, 7))
 
-#: The most extra state vectors that a drive holds, and that each gate keeps for the backward pass.
+#: The most extra state vectors that a drive needs, and the most that each gate keeps for the
+#: backward pass.
 _DRIVE, _GATE = 2, 2
 
 
@@ -42,8 +44,12 @@ class TooLargeError(DeviceError, ValueError):
 def state_vectors(
     tape: QuantumScript, held: int, carries_derivative: Callable[[Tensor], bool]
 ) -> tuple[int, int]:
-    """The least and the most, with ``held`` members of a batch and a derivative in what is live."""
-    # The backward pass needs nothing from before the first live parameter.
+    """The least and the most state vectors that running ``tape`` keeps in memory.
+
+    ``held`` members of a batch are run at once. ``carries_derivative`` says which parameters
+    are differentiated.
+    """
+    # The backward pass needs nothing from before the first differentiated parameter.
     recorded = list(
         dropwhile(lambda op: not any(map(carries_derivative, op.data)), tape.operations)
     )
@@ -56,7 +62,7 @@ def state_vectors(
         first + member * (held - 1) + evolution * further
         for first, member, evolution in zip(*counts, strict=True)
     )
-    # Any of the other operations may come after the batch has begun.
+    # At worst, all other operations come after the batch has begun, and act on each member.
     most += (held - 1) * counts.evolution[1] * further
     most += held * _GATE * (len(recorded) - len(blocks))
     rows = [op.settings.power * len(_coefficients(op)) for op in blocks if _is_drive(op)]
@@ -65,7 +71,7 @@ def state_vectors(
 
 
 def _coefficients(op: SuccessBlock) -> Tensor:
-    """Those of H, if they are parameters. A drive has a row for each of its evolutions."""
+    """The coefficients of H, if they are parameters. A drive has a row for each evolution."""
     return op.settings.evolution.layout.read(op.data).variables.coefficients
 
 
@@ -74,16 +80,23 @@ def _is_drive(op: SuccessBlock) -> bool:
 
 
 def is_surely_differentiated(value: Tensor) -> bool:
-    """PyTorch may never go backwards, and ``jax.jit`` traces constants too."""
+    """Whether a derivative in ``value`` is certainly being taken.
+
+    A PyTorch tensor does not count, since ``backward`` may never be called. Nor does a tracer of
+    ``jax.jit``, which traces constants too.
+    """
     return is_traced(value) and value_or_none(value) is not None
 
 
 @qml.transform
 def require_memory(tape: QuantumScript) -> tuple[list, Callable]:
-    """``tape`` has no work wires left, and its measurements name the device's wires."""
+    """Refuse a tape that cannot fit in memory, and warn of one that may not.
+
+    ``tape`` has no work wires left, and its measurements name the device's wires.
+    """
     wires = len(tape.wires)
     batch, vector = tape.batch_size or 1, 16 * 2**wires
-    fused = fused_block(tape)  # which holds one state, however many times it has
+    fused = fused_block(tape)  # it counts as one state, however many times it evolves for
     whole = tape if fused is None else tape.copy(operations=[*tape.operations, fused])
     if vector * batch > 2**22 and any(found_in(whole.operations, SuccessBlock)):
         available = machine_memory()

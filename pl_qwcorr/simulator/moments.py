@@ -1,6 +1,6 @@
 """Expectation values and variances, found by applying the observable O to the state.
 
-The variance is ||O psi||^2 less the squared mean, so it costs no more than the mean does.
+The variance is ||O psi||^2 minus the squared mean, so it costs no more than the mean does.
 """
 
 from collections.abc import Hashable, Sequence
@@ -39,7 +39,7 @@ from pl_qwcorr.simulator.series import Polynomials, apply_series
 
 
 def with_wires_last(state: Tensor, wire_order: Wires, wires: Sequence) -> Tensor:
-    """Flat states with the axes (batch, other wires, ``wires``)."""
+    """Reshape flat state vectors to the three axes (batch, other wires, ``wires``)."""
     own, count = wire_order.indices(Wires(wires)), len(wire_order)
     others = [axis for axis in range(count) if axis not in own]
     axes = [0, *(1 + axis for axis in (*others, *own))]
@@ -48,7 +48,10 @@ def with_wires_last(state: Tensor, wire_order: Wires, wires: Sequence) -> Tensor
 
 
 class Multiplier:
-    """Multiplies states by observables. A state has a batch axis, then one for each of ``axes``."""
+    """Multiplies states by observables.
+
+    A state has a batch axis, and then an axis for each wire. ``axes`` maps each wire to its axis.
+    """
 
     def __init__(self, axes: dict[Hashable, int]):
         self.axes = axes
@@ -97,7 +100,7 @@ def _times_rows(leaf: PauliSum | Operator, rows: Tensor) -> Tensor:
         operator = PauliTerms(list(leaf.terms), len(leaf.wires)).operator(values.real)
     elif isinstance(leaf, qml.SparseHamiltonian):
         operator = SparseOperator(sparse.csr_array(leaf.data[0] * 1.0), np.inf)
-    elif isinstance(leaf, qml.Projector):  # on a state vector, whose matrix may be far too large
+    elif isinstance(leaf, qml.Projector):  # the matrix of a projector on a state vector may be huge
         vector = as_double(to_interface(leaf.data[0], [rows])) + 0j
         return (rows @ qml.math.conj(vector))[:, None] * vector
     else:
@@ -110,7 +113,10 @@ def _times_rows(leaf: PauliSum | Operator, rows: Tensor) -> Tensor:
 
 
 class OwnMeasurement(StateMeasurement):
-    """A measurement of the device's own making. ``data`` are the parameters that it hides."""
+    """A measurement that the device puts in place of the user's.
+
+    ``data`` are the parameters inside it, which ``tape.get_parameters`` does not see.
+    """
 
     data: Sequence[Tensor] = ()
 
@@ -119,7 +125,7 @@ class Moment(OwnMeasurement):
     """The expectation value or variance that ``source`` asks for, of ``observable`` on ``wires``.
 
     Attributes:
-        tree: the observable, read.
+        tree: the observable as a tree of the nodes in ``observables.py``.
         labels: the names that the tree has for ``wires``, which default.qubit may later renumber.
     """
 
@@ -142,8 +148,11 @@ class Moment(OwnMeasurement):
         return [self.tree, Product((self.tree, self.tree))][: 1 + self.is_variance]
 
     def suits_default_qubit(self) -> bool:
-        """Whether default.qubit is right and quick. It diagonalises a product, or a sum under
-        ``qml.var``, which is slow for many terms and loses the derivatives of their weights."""
+        """Whether default.qubit measures this correctly and quickly.
+
+        It diagonalises a product, and also a sum under ``qml.var``. That is slow for many terms,
+        and loses the derivatives of their coefficients.
+        """
 
         def is_simple(node: Observable) -> bool:
             return is_constant(node) and not any(

@@ -1,4 +1,4 @@
-"""An observable as a tree of sums and products, which is read once and never multiplied out.
+"""An observable as a tree of sums and products, which is read once and not multiplied out.
 
 Multiplying out is what makes an observable costly: a product of n one-wire projectors has 2^n Pauli
 words. The tree is also far quicker to build than PennyLane's own operators are.
@@ -27,16 +27,16 @@ from pl_qwcorr.hamiltonian.pauli_sum import (
     read_pauli_sum,
 )
 
-#: A tree is multiplied out only if that makes it at most this many times as long.
+#: A tree is multiplied out only if that gives at most this many terms for each of its leaves.
 MOST_GROWTH = 8
 
-#: The observables that stand for their matrix.
+#: The observables that become leaves of the tree, and are applied as matrices.
 _MATRICES = qml.Hermitian, qml.Projector, qml.Hadamard, qml.SparseHamiltonian
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """The projector on each of some wires having the given bit."""
+    """The projector on the basis states in which each wire of ``bits`` has the given bit."""
 
     bits: dict[Hashable, int]
 
@@ -54,17 +54,18 @@ class Total:
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """The last factor acts first. With no factor it is the identity."""
+    """A product whose last factor acts first. With no factors it is the identity."""
 
     factors: tuple["Observable", ...]
 
 
-#: After :func:`read`, each ``PauliSum`` is constant and each ``Operator`` stands for its matrix.
+#: A node of the tree. After :func:`read`, each ``PauliSum`` has constant coefficients, and each
+#: ``Operator`` is one that is applied as a matrix.
 Observable: TypeAlias = Pattern | Scaled | Total | Product | PauliSum | Operator
 
 
 class UnreadableError(TypeError):
-    """The observable holds a batch, or an operator that may not be Hermitian."""
+    """The observable has a batch of parameters, or an operator that may not be Hermitian."""
 
 
 def parts_of(node: Observable) -> tuple[Observable, ...]:
@@ -77,7 +78,7 @@ def parts_of(node: Observable) -> tuple[Observable, ...]:
 
 def nodes_of(tree: Observable) -> list[Observable]:
     nodes = [tree]
-    for node in nodes:  # which grows on the way
+    for node in nodes:  # the list grows during the loop
         nodes += parts_of(node)
     return nodes
 
@@ -93,7 +94,10 @@ def _projects_on_bits(op: Any) -> bool:
 
 
 def opened(op: Any) -> Observable:
-    """A sum, product, multiple or basis-state projector as a node, with its operands unread."""
+    """The top level of a sum, product, multiple or basis-state projector, as a node of the tree.
+
+    Its operands stay PennyLane operators. Any other ``op`` is returned as it is.
+    """
     kind: Any = type(op)
     if kind is qml.ops.Prod:
         return Product(tuple(op.operands))
@@ -121,7 +125,10 @@ def _is_short_pauli_sum(op: Any) -> bool:
 
 
 def _product(factors: list[Observable]) -> Observable:
-    """Neighbouring patterns on different wires become one, which takes one pass over a state."""
+    """The product of ``factors``, with neighbouring projectors on different wires merged.
+
+    The merged projector takes only one pass over a state.
+    """
     joined: list[Observable] = []
     for factor in factors:
         last = joined[-1] if joined else None
@@ -137,7 +144,7 @@ def _product(factors: list[Observable]) -> Observable:
 
 
 def read(obs: Observable) -> Observable:
-    """An operator, or a tree with operators as leaves, as a tree of the simplest leaves."""
+    """Convert an operator, or a tree with operators as leaves, to a tree of the simplest leaves."""
     if _is_short_pauli_sum(obs):
         return read_pauli_sum(obs, hermitian=False)
     if type(obs) in (Pattern, qml.Hermitian):
@@ -172,7 +179,7 @@ def is_constant(tree: Observable) -> bool:
 
 
 def length(tree: Observable) -> int:
-    """The number of leaves as they stand, with each word of a Pauli sum as one."""
+    """The number of leaves before multiplying out, where each word of a Pauli sum counts as one."""
     if parts := parts_of(tree):
         return sum(map(length, parts))
     return len(tree.terms) if isinstance(tree, PauliSum) else 1
@@ -181,7 +188,7 @@ def length(tree: Observable) -> int:
 def expanded_length(node: Observable, in_words: bool) -> float:
     """A bound on the number of terms once the tree is multiplied out.
 
-    A term is a Pauli word if ``in_words``, and otherwise a word times any diagonal matrix.
+    A term is a Pauli word if ``in_words``, and otherwise a Pauli word times any diagonal matrix.
     """
     if isinstance(node, PauliSum):
         return len(node.terms)

@@ -1,7 +1,7 @@
 """The expectation values of many Pauli sums in a large state, from one pass of the compiled kernel.
 
-If the circuit ends in an evolution, that can be fused with the measurement. Its results are then
-measured while they are packed, and never become ordinary state vectors.
+If the circuit ends in an evolution, that evolution can be fused with the measurement. Its results
+are then measured in the kernel's own storage format, and never become ordinary state vectors.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -25,7 +25,7 @@ from pl_qwcorr.simulator.observables import Observable, Pattern, Product, Scaled
 from pl_qwcorr.simulator.series import Polynomials
 from pl_qwcorr.simulator.word_values import SeriesValues, StateValues
 
-if TYPE_CHECKING:  # it loads Numba
+if TYPE_CHECKING:  # importing it would load Numba
     from pl_qwcorr.simulator.kernel.measuring import MeasuredWords
 
 
@@ -49,7 +49,10 @@ def _sentence(node: Observable) -> PauliSentence:
 
 
 def words_of(tree: Observable, positions: dict[Hashable, int]) -> dict[Word, float]:
-    """The real coefficients of a constant observable, with its wires at these positions."""
+    """The real coefficient of each Pauli word of a constant observable.
+
+    ``positions`` gives the number that each wire has in those words.
+    """
     if isinstance(tree, PauliSum):  # the usual case, which needs no algebra
         places = [positions[wire] for wire in tree.wires]
         pairs = ((((places[i], letter) for i, letter in w), c) for w, c in tree.terms.items())
@@ -60,9 +63,10 @@ def words_of(tree: Observable, positions: dict[Hashable, int]) -> dict[Word, flo
 
 
 class _Measured(Holder):
-    """It keeps only the (R, W) values of the words in a block's results, the identity's first.
+    """A holder that keeps no states, but only the expectation values of W Pauli words in them.
 
-    So the block must be one series, with no controls and no commuting part.
+    For R results the values have the shape (R, W). The first word is the identity, which gives the
+    squared norm. The block must be a single series of H, with no controls and no commuting part.
     """
 
     needs_series = True
@@ -91,7 +95,7 @@ class _Measured(Holder):
 class WordExpectations(OwnMeasurement):
     """The expectation values (..., W) of W constant observables on ``wires``.
 
-    A ``block`` on just those wires is applied to the state first.
+    If ``block`` is given, it acts on exactly those wires, and is applied to the state first.
     """
 
     def __init__(self, observables: Sequence[Observable], wires: Wires, block: SuccessBlock | None):

@@ -8,18 +8,21 @@ from pl_qwcorr.simulator.block_qubit import BlockQubit
 class QwcorrQubit(BlockQubit):
     """``qml.device("qwcorr.qubit")`` is default.qubit, with each evolution applied in one step.
 
-    It applies what an evolution's circuit does on success, errors and all, straight to the system
-    wires. So it builds no gates and simulates no work wires. Results are conditioned on success
-    unless they measure ``plan.success()``, and any other use of a work wire raises a
-    ``DeviceError`` when the circuit runs.
+    An evolution succeeds if its work wires end in 0. The device applies the matrix that the circuit
+    then applies, approximation errors included, straight to the system wires. So it builds no gates
+    and simulates no work wires. Results are conditioned on success unless they measure
+    ``plan.success()``. Any other use of a work wire raises a ``DeviceError`` when the circuit runs,
+    except that gates on the work wires between two evolutions make it run gate by gate.
 
     Args:
         wires: the number of wires or their labels, which need not include work wires; by default
             those that each circuit uses.
-        shots: as for default.qubit.
-        seed: as for default.qubit.
-        max_workers: as for default.qubit. Circuits that are being differentiated stay in this
-            process.
+        shots: the default number of shots, or None for exact results. PennyLane now prefers
+            ``qml.set_shots`` on the QNode.
+        seed: the seed for sampling: anything that ``numpy.random.default_rng`` takes, or a JAX key.
+            The default, ``"global"``, draws a seed from NumPy's global generator.
+        max_workers: the most processes that run a batch of circuits in parallel. By default all run
+            in this process, and circuits that are being differentiated always do.
         mpi: whether to split the state over the ranks of ``MPI.COMM_WORLD``. It needs ``wires``,
             and the ``mpi`` extra.
 
@@ -47,5 +50,5 @@ class QwcorrQubit(BlockQubit):
             return super().__new__(cls)
         from pl_qwcorr.simulator.mpi.device import SplitQubit
 
-        QwcorrQubit.register(SplitQubit)  # for isinstance
+        QwcorrQubit.register(SplitQubit)  # so that it passes isinstance checks
         return SplitQubit(wires, shots, seed, max_workers)

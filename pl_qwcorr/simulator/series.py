@@ -1,9 +1,15 @@
 """A Chebyshev series of H applied to vectors, with its derivatives.
 
-The sum over r and k of coefficients[r, k] left[r]^T T_k(H) vectors is linear in each of its three
-arrays. Leaving one of them out gives three maps, and the pullbacks of each are the other two. So a
-gradient runs two more recurrences and stores none of their vectors, and higher orders follow.
-In the weights of H's terms there are first derivatives only.
+Consider the number
+
+    sum_{r, k} coefficients[r, k] left[r]^T T_k(H) vectors
+
+It is linear in each of its three arrays. Leaving one array out gives a map from the other two, and
+the series itself is the map that leaves out ``left``. The pullbacks (VJPs) of each of these three
+maps are the other two. So a gradient runs two more recurrences and stores none of their vectors,
+and higher derivatives follow in the same way.
+
+In the coefficients of H itself, here called ``values``, there are first derivatives only.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,18 +26,19 @@ from pl_qwcorr.simulator.kernel.eigenbasis import recurrence_for
 from pl_qwcorr.simulator.kernel.recurrence import Interval, Recurrence
 from pl_qwcorr.simulator.kernel.space import Array, Space
 
-#: The three arrays, of shapes (R, K), (R, M, N) and (M, N).
+#: The numbers of the three arrays, whose shapes are (R, K), (R, M, N) and (M, N). There are R
+#: series of K terms each, and M vectors of N amplitudes each.
 _COEFFICIENTS, _LEFT, _VECTORS = _SLOTS = range(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Polynomials:
-    """The Chebyshev polynomials of H on an interval that holds its spectrum.
+    """The Chebyshev polynomials of H on an interval that contains its spectrum.
 
     Attributes:
-        space: H, or None if ``jax.jit`` hides the weights of its terms.
+        space: multiplies vectors by H. It is None if ``jax.jit`` hides the coefficients of H.
         terms: the terms of a trainable H.
-        space_for: the sum of those terms with any weights.
+        space_for: makes the space for the sum of those terms with any given coefficients.
     """
 
     interval: Interval
@@ -40,10 +47,11 @@ class Polynomials:
     space_for: Callable[[Array], Space] | None = None
     # The inputs and the last two terms of the latest forward pass, which a backward pass reuses.
     latest: list[tuple] = field(default_factory=list)
-    spaces: list[tuple[Array, Space]] = field(default_factory=list)  # likewise, under ``jax.jit``
+    # The latest coefficients of H and the space made for them, which is reused under ``jax.jit``.
+    spaces: list[tuple[Array, Space]] = field(default_factory=list)
 
     def recurrence(self, values: Array, shape: tuple[int, ...]) -> Recurrence:
-        """For these weights of H's terms, and coefficients of this shape."""
+        """The recurrence for H with these ``values``, for series coefficients of this shape."""
         space = self.space
         if space is None:
             assert self.space_for is not None
@@ -62,7 +70,10 @@ def refuse_second_order(*_: Any, **__: Any) -> NoReturn:
 
 @dataclass(frozen=True, eq=False)
 class _Contraction(NumpyFunction):
-    """From two of the three arrays, in their order, and the weights of H's terms, to the third."""
+    """One of the module's three maps: the one that leaves out the array numbered ``output``.
+
+    Its inputs are the other two arrays in their order, and then the coefficients of H.
+    """
 
     polynomials: Polynomials
     shapes: tuple[tuple[int, ...], ...]
@@ -118,7 +129,10 @@ class _Contraction(NumpyFunction):
 
 @dataclass(frozen=True, eq=False)
 class _Tangent(NumpyFunction):
-    """From the series' three inputs, and the tangents of those marked ``given``, to its tangent."""
+    """The JVP of the series when the coefficients of H have a tangent.
+
+    Its inputs are the series' three inputs, and then the tangents of those marked in ``given``.
+    """
 
     polynomials: Polynomials
     given: tuple[bool, ...]
@@ -153,7 +167,10 @@ class _Tangent(NumpyFunction):
 
 @dataclass(frozen=True, eq=False)
 class _Pullback(NumpyFunction):
-    """From the series' three inputs and its cotangent to theirs, in one backward pass."""
+    """The VJP of the series in all three of its inputs, from one backward pass.
+
+    Its inputs are the series' three inputs, and then the cotangent of its result.
+    """
 
     polynomials: Polynomials
 
@@ -173,7 +190,8 @@ class _Pullback(NumpyFunction):
         )
         assert terms is not None
         moments, slopes, gathered = recurrence.pullback(coefficients, vectors, left, terms, ends)
-        return [moments.copy(), gathered, slopes]  # PyTorch takes no reversed view
+        # PyTorch refuses a view with negative strides
+        return [moments.copy(), gathered, slopes]
 
 
 def apply_series(
@@ -181,7 +199,7 @@ def apply_series(
 ) -> Tensor:
     """sum_k coefficients[r, k] T_k(H) vectors[m], of shape (R, M, N), for complex arrays.
 
-    ``values`` are the weights of the terms of a trainable H.
+    ``values`` are the coefficients of the terms of H, if those are trainable.
     """
     values = np.zeros(0) if values is None else values
     return apply(
@@ -192,6 +210,6 @@ def apply_series(
 def series_function(
     polynomials: Polynomials, coefficients: Tensor, vectors: Tensor
 ) -> NumpyFunction:
-    """What :func:`apply_series` applies to arrays of these shapes."""
+    """The function that :func:`apply_series` applies to arrays of these shapes."""
     given = tuple(coefficients.shape), tuple(vectors.shape)
     return _Contraction(polynomials, (given[0], (given[0][0], *given[1]), given[1]), _LEFT)

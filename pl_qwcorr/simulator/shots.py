@@ -1,7 +1,8 @@
 """Sampled results that carry the exact derivative.
 
-Parameter-shift would split a trainable evolution into gates and bring its work wires back. So the
-device samples with constant parameters, and takes the derivative from a second run without shots.
+The parameter-shift rule would decompose a trainable evolution into gates, and bring its work wires
+back. So the device samples with constant parameters, and takes the derivative from a second run
+without shots.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,7 +30,10 @@ def _refuse(*_: Any) -> Any:
 
 
 def _without_slope(value: Any, parameters: Sequence[Tensor]) -> Any:
-    """Under ``jax.jit`` it only shows later whether a derivative is wanted."""
+    """Return ``value``, a sample or counts, but raise an error if it is differentiated.
+
+    Under ``jax.jit`` that is only known later, so a custom JVP raises the error then.
+    """
     traced = list(filter(is_traced, parameters))
     if not traced:
         return value
@@ -44,18 +48,22 @@ def _without_slope(value: Any, parameters: Sequence[Tensor]) -> Any:
 
 @qml.transform
 def sample_beside_exact(tape: QuantumScript, sample: Callable) -> tuple[list, Callable]:
-    """Leave only the run without shots. ``sample`` runs a constant tape."""
+    """Replace a tape with shots by its exact run, and do the sampling in postprocessing.
+
+    ``sample`` executes a tape with shots whose parameters are constant.
+    """
     if not tape.shots:
         return [tape], lambda results: results[0]
     parameters = tape.get_parameters(trainable_only=False)
-    # Binding an observable's parameters makes counts forget all_outcomes, so plain ones are left.
+    # Rebinding an observable's parameters makes qml.counts forget all_outcomes, so plain NumPy
+    # parameters are left alone.
     live = [i for i, parameter in enumerate(parameters) if interface(parameter) != "numpy"]
     constant = tape.bind_new_parameters([detached(parameters[i]) for i in live], live)
     smooth = [isinstance(m, ExpectationMP | VarianceMP | ProbabilityMP) for m in tape.measurements]
     measurements = [m for m, wanted in zip(tape.measurements, smooth, strict=True) if wanted]
     measurements = measurements if any(map(is_differentiated, parameters)) else []
-    # With nothing to measure the device skips the run, whose gates are then only for drawings.
-    # Deferring a measurement among them could take a wire that the device lacks.
+    # With nothing to measure, the device skips the exact run, and its gates only serve drawings.
+    # Deferring a mid-circuit measurement among them could take a wire that the device lacks.
     exact = without_snapshots(tape).copy(measurements=measurements, shots=None)
     if not measurements and any(isinstance(op, qml.ops.MidMeasure) for op in tape.operations):
         exact = exact.copy(operations=[])

@@ -29,7 +29,7 @@ class _VisibleState(StateMP):
 
 
 def default_order(ops: Sequence[Operator], measurements: Sequence = ()) -> list:
-    """The wires but for the flag, in the order of default.qubit's results if it has no wires."""
+    """All wires except the flag, in the order of the results of a default.qubit without wires."""
     acted_on, measured = (
         dict.fromkeys(wire for item in items for wire in item.wires if wire != FLAG)
         for items in (ops, measurements)
@@ -40,7 +40,7 @@ def default_order(ops: Sequence[Operator], measurements: Sequence = ()) -> list:
 
 
 def on_wires(measurement: Any, wires: Wires) -> Any:
-    """A measurement of all wires as a measurement of these; any other as it is."""
+    """Restrict a measurement of all wires to ``wires``. Any other measurement is unchanged."""
     if measurement.wires or measurement.obs is not None or measurement.mv is not None:
         return measurement
     if type(measurement) is StateMP:

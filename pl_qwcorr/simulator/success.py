@@ -22,10 +22,12 @@ from pl_qwcorr.simulator.observables import (
 #: The one wire that stands for all work wires in circuits that measure success.
 FLAG = "qwcorr.failure"
 
-#: A measurement in terms of the flag, and the work registers whose success it asks about.
+#: A measurement in terms of the flag, paired with the work registers whose success it involves. A
+#: work register is the set of work wires of one evolution.
 Lowered = tuple[Any, frozenset]
 
-#: An observable on the system (None for 1), and the work wires that are projected on 0 beside it.
+#: An observable split in two: its factor on the system (None for the identity), and the work wires
+#: that it projects on 0.
 _Split: TypeAlias = tuple[Observable | None, frozenset]
 
 
@@ -44,7 +46,8 @@ def work_wire_error(what: Any) -> WorkWireError:
 class SuccessReader:
     """Rewrites the measurements of one circuit, whose evolutions have these work ``registers``.
 
-    If the circuit is ``exact``, its observables stay trees, since operators are slow to build.
+    ``exact`` says that the circuit has no shots and no mid-circuit measurements. Its observables
+    then stay trees (see ``observables.py``), since PennyLane's operators are slow to build.
     """
 
     def __init__(self, registers: set[frozenset], exact: bool):

@@ -1,7 +1,10 @@
 """Expectation values of Pauli words in states or in the results of a series, with derivatives.
 
-The real part of sum_{r, w} weights[r, w] <left[r]| word_w |right[r]> is linear in each array, so
-the derivatives of ``_Overlaps`` and ``_Sums`` are those two again, to any order.
+The real part of sum_{r, w} weights[r, w] <left[r]| word_w |right[r]> is linear in each array. So
+the derivatives of ``_Overlaps`` and ``_Sums`` are again those two functions, to any order.
+
+There are W words and R states. Each state is M vectors of N amplitudes, where M counts the basis
+states of the wires that the words do not act on.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,7 +19,7 @@ from pl_qwcorr.simulator.kernel.recurrence import chunks
 from pl_qwcorr.simulator.kernel.space import Array
 from pl_qwcorr.simulator.series import Polynomials, series_function
 
-if TYPE_CHECKING:  # it loads Numba
+if TYPE_CHECKING:  # importing it would load Numba
     from pl_qwcorr.simulator.kernel.measuring import MeasuredWords
 
 conj = qml.math.conj
@@ -46,7 +49,7 @@ class _Overlaps(NumpyFunction):
 
 @dataclass(frozen=True, eq=False)
 class _Sums(NumpyFunction):
-    """From real weights (R, W) and states (R, M, N) to each sum of words times its state."""
+    """From real weights (R, W) and states (R, M, N) to sum_w weights[r, w] word_w states[r]."""
 
     words: "MeasuredWords"
     push = bilinear_push
@@ -92,7 +95,7 @@ class StateValues(NumpyFunction):
 class SeriesValues(NumpyFunction):
     """From the three inputs of a series to the (R, W) expectation values in its results.
 
-    It keeps no result. A derivative computes them again, a few at a time.
+    The resulting states are not stored. A derivative computes them again, a few at a time.
     """
 
     words: "MeasuredWords"
