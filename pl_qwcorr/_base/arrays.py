@@ -183,18 +183,20 @@ def stack(parts: Sequence[Tensor]) -> Tensor:
 
 def real_vector(values: Sequence[Tensor]) -> Tensor:
     """The real parts of constants and trainable scalars as one vector."""
-    live = [position for position, value in enumerate(values) if is_differentiated(value)]
-    if not live and all(type(value) in _PLAIN for value in values):
+    differentiated = [position for position, value in enumerate(values) if is_differentiated(value)]
+    if not differentiated and all(type(value) in _PLAIN for value in values):
         return np.array(values).real * 1.0
     constants = (
         np.array([0 if is_differentiated(v) else value_or_none(v) for v in values]).real * 1.0
     )
-    if not live:
+    if not differentiated:
         return constants
-    parts = [qml.math.real(values[i]) if is_complex(values[i]) else values[i] for i in live]
+    parts = [
+        qml.math.real(values[i]) if is_complex(values[i]) else values[i] for i in differentiated
+    ]
     trainable = stack([as_float64(part) for part in parts])
-    order = len(live) + np.arange(len(values))
-    order[live] = np.arange(len(live))
+    order = len(differentiated) + np.arange(len(values))
+    order[differentiated] = np.arange(len(differentiated))
     return qml.math.concatenate([trainable, to_interface(constants, [trainable])])[order]
 
 

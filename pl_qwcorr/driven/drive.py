@@ -27,14 +27,14 @@ from pl_qwcorr.hamiltonian.pauli_sum import NotPauliError, PauliSum, read_pauli_
 class Drive(NamedTuple):
     """H(t) has the coefficients [f_1(t), ..., f_J(t), 1] @ table, on ``words`` and the identity.
 
-    The functions and the table may be complex. ``live`` marks its differentiated entries.
+    The functions and the table may be complex. ``differentiated`` marks its differentiated entries.
     """
 
     wires: Wires
     words: list[Word]
     functions: list[Function]
     table: Tensor
-    live: np.ndarray
+    differentiated: np.ndarray
 
     @property
     def plain_table(self) -> np.ndarray:
@@ -113,8 +113,8 @@ def read_drive(H: Any, params: Any, wires: WiresLike | None) -> Drive:
     table = stacked("H", list(map(real_vector, entries)))
     if any(is_complex(entry) for row in entries for entry in row):
         table = table + 1j * stacked("H", [real_vector([-1j * x for x in row]) for row in entries])
-    live = np.array([list(map(carries_derivative, row)) for row in entries])
-    return Drive(system, words, _functions(H, params), table, live)
+    differentiated = np.array([list(map(carries_derivative, row)) for row in entries])
+    return Drive(system, words, _functions(H, params), table, differentiated)
 
 
 def product(left: Tensor, right: Tensor) -> Tensor:

@@ -24,10 +24,10 @@ from pl_qwcorr.api import checked_request
 from pl_qwcorr.driven.drive import Drive, read_drive
 from pl_qwcorr.driven.exponents import exponents, largest_exponents
 from pl_qwcorr.driven.functions import carries_derivative
-from pl_qwcorr.driven.held_values import with_values_changed
 from pl_qwcorr.driven.jumps import MAX_STEPS, Span
 from pl_qwcorr.driven.operation import DrivenEvolution, DrivenSettings, shared_settings
 from pl_qwcorr.driven.stepping import NEEDS_STEPS_AND_BOUNDS, Steps, time_steps
+from pl_qwcorr.driven.substitution import with_values_changed
 from pl_qwcorr.encodings.padded import BoundedEncoding
 from pl_qwcorr.planning.budget import found_schedule, placed_plan, schedule_budget
 from pl_qwcorr.planning.derivative_rules import LEAST_TAU
@@ -78,9 +78,13 @@ def _checked_bounds(bounds: Any, count: int) -> np.ndarray | None:
     return values
 
 
-def _encoding(drive: Drive, sizes: np.ndarray, unary: bool) -> tuple[BoundedEncoding, list[int]]:
-    """An encoding for coefficients up to ``sizes``, and the order in which it takes them."""
-    limits = sizes + 0.01 * max(sizes.mean(), 0.1 / len(sizes))  # a 0 still has a derivative
+def _encoding(
+    drive: Drive, magnitudes: np.ndarray, unary: bool
+) -> tuple[BoundedEncoding, list[int]]:
+    """An encoding for coefficients up to ``magnitudes``, and the order in which it takes them."""
+    limits = magnitudes + 0.01 * max(
+        magnitudes.mean(), 0.1 / len(magnitudes)
+    )  # a 0 still has a derivative
     words = [PauliWord({drive.wires[i]: letter for i, letter in word}) for word in drive.words]
     largest = PauliSentence(dict(zip(words, limits.tolist(), strict=True)))
     encoding = BoundedEncoding(largest, largest, drive.wires, unary=unary)
@@ -141,12 +145,12 @@ def _planned(
     """The evolutions with the rows of ``matrix`` as exponents, which may err by ``budget``."""
     values = value_or_none(matrix)
     if limits is not None:
-        sizes = largest_exponents(drive, chosen.edges, limits)
+        magnitudes = largest_exponents(drive, chosen.edges, limits)
     elif values is not None:
-        sizes = np.abs(values[:, :-1]).max(axis=0)
+        magnitudes = np.abs(values[:, :-1]).max(axis=0)
     else:
         raise TypeError(NEEDS_STEPS_AND_BOUNDS)
-    encoding, order = _encoding(drive, sizes, unary)
+    encoding, order = _encoding(drive, magnitudes, unary)
 
     count = len(matrix)
     phase_rounding = 0.0 if values is None else 2.0**-52 * float(np.abs(values[:, -1]).sum())
@@ -249,12 +253,12 @@ def evolve_driven(
     """
     drive = read_drive(H, params, wires)
     checked_request(H, time, epsilon)
-    epsilon, asked = checked_epsilon(epsilon), _checked_times(time)
-    plain = [real_value("time", entry) for entry in asked]
+    epsilon, requested_times = checked_epsilon(epsilon), _checked_times(time)
+    plain = [real_value("time", entry) for entry in requested_times]
     span = Span(min(plain), max(plain))
     steps = None if steps is None else integer("steps", steps, 1, MAX_STEPS)
     breakpoints = _checked_breakpoints(breakpoints)
-    if len(asked) > 2 and any(value_or_none(entry) is None for entry in breakpoints):
+    if len(requested_times) > 2 and any(value_or_none(entry) is None for entry in breakpoints):
         raise TypeError(
             "a batch of times needs the places of the breakpoints, which jax.jit hides; evolve "
             "to one end at a time, or leave jax.jit out"
@@ -277,12 +281,16 @@ def evolve_driven(
             "(amplify='none') may not; use amplify='all' or 'correction'"
         )
 
-    def evolution(drive: Drive, asked: list[Tensor], breakpoints: list[Tensor]) -> DrivenEvolution:
+    def evolution(
+        drive: Drive, requested_times: list[Tensor], breakpoints: list[Tensor]
+    ) -> DrivenEvolution:
         def planned(chosen: Steps) -> _Planned:
-            matrix, times, stops = exponents(drive, chosen, asked, breakpoints, limits)
+            matrix, times, stops = exponents(drive, chosen, requested_times, breakpoints, limits)
             budget = epsilon - min(chosen.reserved, STEPPING_SHARE * epsilon)
             result = _planned(drive, chosen, matrix, times, limits, budget, options, unary)
-            return result._replace(data=[*result.data, stops]) if len(asked) > 2 else result
+            return (
+                result._replace(data=[*result.data, stops]) if len(requested_times) > 2 else result
+            )
 
         choices = time_steps(
             drive, span, steps, [*breakpoints, *plain[1:-1]], STEPPING_SHARE * epsilon
@@ -298,14 +306,14 @@ def evolve_driven(
 
     def traced(trace: Trace) -> DrivenEvolution:
         new_H, new_params, *times = with_values_changed(
-            is_marked, trace, (H, params, asked, breakpoints)
+            is_marked, trace, (H, params, requested_times, breakpoints)
         )
         return evolution(read_drive(new_H, new_params, wires), *times)
 
-    held = H.coeffs, [op.data for op in H.ops], params, asked, breakpoints
-    has_marked = with_values_changed(is_marked, lambda _: None, held) is not held
+    inputs = H.coeffs, [op.data for op in H.ops], params, requested_times, breakpoints
+    has_marked = with_values_changed(is_marked, lambda _: None, inputs) is not inputs
     with qml.QueuingManager.stop_recording():
         op = as_if_differentiated(traced) if has_marked else None
-        op = evolution(drive, asked, breakpoints) if op is None else op
+        op = evolution(drive, requested_times, breakpoints) if op is None else op
     warn_if_single_precision(op.data[:1])
     return op.queue()

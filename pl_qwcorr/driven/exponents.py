@@ -18,13 +18,13 @@ from pl_qwcorr._base.arrays import (
     value_or_none,
 )
 from pl_qwcorr.driven.drive import Drive, product
-from pl_qwcorr.driven.functions import UNSUITED, FrozenFunction, carries_derivative
+from pl_qwcorr.driven.functions import UNSUITABLE_TIME_ERRORS, FrozenFunction, carries_derivative
 from pl_qwcorr.driven.jumps import Span, refusing_hidden_jumps
 from pl_qwcorr.driven.magnus import NODES, POINTS, TO_EXPONENTS
 from pl_qwcorr.driven.stepping import Steps, time_precision
 
 
-def _within(bound: float, number: int, values: Tensor) -> Tensor:
+def _checked_against_bound(bound: float, number: int, values: Tensor) -> Tensor:
     def check(array: np.ndarray) -> None:
         if not (np.abs(array) <= bound * (1 + 1e-9)).all():
             raise ValueError(
@@ -35,7 +35,7 @@ def _within(bound: float, number: int, values: Tensor) -> Tensor:
     return checked(check, values)
 
 
-def _hermitian(samples: Tensor, table: Tensor) -> Tensor:
+def _checked_hermitian(samples: Tensor, table: Tensor) -> Tensor:
     """``samples``, if the coefficients that they give are real, as in f A + conj(f) A^dagger."""
     plain = value_of(table)
 
@@ -50,20 +50,20 @@ def _hermitian(samples: Tensor, table: Tensor) -> Tensor:
     return checked(check, samples) if is_complex(samples) or is_complex(table) else samples
 
 
-def _values(held: FrozenFunction, times: Tensor, cuts: np.ndarray) -> Tensor:
+def _values(frozen: FrozenFunction, times: Tensor, cuts: np.ndarray) -> Tensor:
     """The function at ``times``, with its derivatives in those and in what it holds."""
     if not carries_derivative(times):
-        return held.function(times) if held.values else held.plain.sampled(times).values
+        return frozen.function(times) if frozen.values else frozen.plain.sampled(times).values
     try:
-        return held.function(times)
-    except UNSUITED:
+        return frozen.function(times)
+    except UNSUITABLE_TIME_ERRORS:
         if (known := value_or_none(times)) is None:
             raise
     # It takes plain times only, as np.cos does. A line through two of them has its slope, if the
     # second lies away from the live edge, where the function may jump.
     nearest = np.abs(known[:, None] - cuts).argmin(axis=1)
     shift = np.copysign(1e-7 * (cuts[-1] - cuts[0]) or 1e-150, known - cuts[nearest])
-    values, nearby = _values(held, known, cuts), _values(held, known + shift, cuts)
+    values, nearby = _values(frozen, known, cuts), _values(frozen, known + shift, cuts)
     values, nearby = to_interface(values, [times]), to_interface(nearby, [times])
     return values + (nearby - values) / to_interface(shift, [times]) * (
         times - to_interface(known, [times])
@@ -75,10 +75,14 @@ def _exponents(
 ) -> Tensor:
     """For steps of these ``lengths``, with the times ``nodes`` of shape (steps, POINTS)."""
     nodes = nodes.reshape((-1,))
-    values = [as_double(_values(held, nodes, steps.cuts)) for held in steps.functions]
+    values = [as_double(_values(frozen, nodes, steps.cuts)) for frozen in steps.functions]
     if bounds is not None:
-        values = [_within(bounds[number], number, row) for number, row in enumerate(values)]
-    samples = _hermitian(stacked("the functions of H", [*values, np.ones(len(nodes))]), drive.table)
+        values = [
+            _checked_against_bound(bounds[number], number, row) for number, row in enumerate(values)
+        ]
+    samples = _checked_hermitian(
+        stacked("the functions of H", [*values, np.ones(len(nodes))]), drive.table
+    )
     means = product(samples.reshape((-1, POINTS)), TO_EXPONENTS).reshape((len(samples), -1, 2))
     integrals = to_interface(means, [lengths]) * to_interface(lengths[:, None], [means])
     result = product(qml.math.transpose(integrals.reshape((len(samples), -1))), drive.table)
@@ -90,7 +94,7 @@ def _nodes(edges: Tensor) -> tuple[Tensor, Tensor]:
     return edges[:-1, None] + lengths[:, None] * to_interface(NODES, [edges]), lengths
 
 
-def _with_live_edges(
+def _with_differentiated_edges(
     edges: np.ndarray, times: list[Tensor], breakpoints: list[Tensor]
 ) -> tuple[list[Tensor], list[int]]:
     """The edges with the live times among them, and the place there of each of the rising times.
@@ -100,13 +104,13 @@ def _with_live_edges(
     """
     span, places = Span(*edges[[0, -1]]), [0]
     entries: list[Tensor] = []
-    live, on_the_way = {0: times[0], len(edges) - 1: times[-1]}, defaultdict(list)
+    edge_times, on_the_way = {0: times[0], len(edges) - 1: times[-1]}, defaultdict(list)
     for time in filter(carries_derivative, breakpoints):
-        live.setdefault(int(np.argmin(np.abs(edges - value_or_none(time)))), time)
+        edge_times.setdefault(int(np.argmin(np.abs(edges - value_or_none(time)))), time)
     for time in times[1:-1]:
         on_the_way[int(np.argmin(np.abs(edges - value_of(time))))].append(time)
     for number, edge in enumerate(edges):
-        own = live.get(number)
+        own = edge_times.get(number)
         moving = list(filter(carries_derivative, [own, *on_the_way[number]]))
         if not moving:
             places += [len(entries)] * len(on_the_way[number])
@@ -127,7 +131,9 @@ def _with_live_edges(
     return entries, [*places, len(entries) - 1]
 
 
-def _hidden_nodes(edges: Tensor, breakpoints: list[Tensor], span: Span) -> tuple[Tensor, Tensor]:
+def _nodes_with_hidden_breakpoints(
+    edges: Tensor, breakpoints: list[Tensor], span: Span
+) -> tuple[Tensor, Tensor]:
     """The steps in rising order, cut at breakpoints whose places show only at run time."""
     from jax import numpy as jnp
 
@@ -145,30 +151,35 @@ def _hidden_nodes(edges: Tensor, breakpoints: list[Tensor], span: Span) -> tuple
 def exponents(
     drive: Drive,
     steps: Steps,
-    asked: list[Tensor],
+    requested_times: list[Tensor],
     breakpoints: list[Tensor],
     bounds: np.ndarray | None,
 ) -> tuple[Tensor, np.ndarray, np.ndarray]:
     """A row for each evolution, of the words' coefficients and the identity's; the edges; and how
-    many rows lead to each of the ``asked`` times.
+    many rows lead to each of the ``requested_times`` times.
 
     Breakpoints that ``jax.jit`` hides show among those edges as repeats of the later end.
     """
-    span, backwards = Span(*steps.edges[[0, -1]]), bool(value_of(asked[-1]) < value_of(asked[0]))
+    span, backwards = (
+        Span(*steps.edges[[0, -1]]),
+        bool(value_of(requested_times[-1]) < value_of(requested_times[0])),
+    )
     hidden = [time for time in breakpoints if value_or_none(time) is None]
     shown = [time for time in breakpoints if value_or_none(time) is not None]
-    entries, places = _with_live_edges(steps.edges, asked[::-1] if backwards else asked, shown)
+    entries, places = _with_differentiated_edges(
+        steps.edges, requested_times[::-1] if backwards else requested_times, shown
+    )
     if hidden:
-        runs = [_hidden_nodes(stacked("time", entries), hidden, span)]
+        runs = [_nodes_with_hidden_breakpoints(stacked("time", entries), hidden, span)]
     else:  # only the steps at a live edge pass the functions times with a derivative
         groups = groupby(pairwise(entries), lambda step: any(map(carries_derivative, step)))
         lists = [list(group) for _, group in groups]
         runs = [_nodes(stacked("time", [run[0][0], *(step[1] for step in run)])) for run in lists]
     parts = [_exponents(drive, steps, *run, bounds) for run in runs]
     matrix = qml.math.concatenate([to_interface(part, parts) for part in parts])
-    for held in steps.functions:
-        if held.hidden:
-            matrix = refusing_hidden_jumps(held.function, span, [steps.cuts, *hidden], matrix)
+    for frozen in steps.functions:
+        if frozen.hidden:
+            matrix = refusing_hidden_jumps(frozen.function, span, [steps.cuts, *hidden], matrix)
     times = np.array([*map(value_or_none, entries), *[span.high] * len(hidden)], float)
     stops = 2 * np.array(places)
     if backwards:  # the inverse of the way forwards

@@ -21,11 +21,11 @@ from pl_qwcorr._base.arrays import (
     value_of,
     value_or_none,
 )
-from pl_qwcorr.driven.held_values import (
+from pl_qwcorr.driven.substitution import (
     Change,
     can_watch_jax,
     intercepting,
-    mapped,
+    map_arrays,
     plain_jax,
     with_boxes_changed,
 )
@@ -35,7 +35,7 @@ CHUNK = 2048
 
 #: The errors that show that a user's function cannot take an array of times, or a time that is
 #: being differentiated.
-UNSUITED = (TypeError, IndexError, RuntimeError)
+UNSUITABLE_TIME_ERRORS = (TypeError, IndexError, RuntimeError)
 
 
 def carries_derivative(value: Any) -> bool:
@@ -46,14 +46,14 @@ def carries_derivative(value: Any) -> bool:
     return recorded or has_tangent(value)
 
 
-def in_place_of(value: Tensor, numbers: np.ndarray) -> Tensor:
+def constant_like(value: Tensor, numbers: np.ndarray) -> Tensor:
     """A constant that the user's function can take for ``value``."""
     if interface(value) == "jax":
         return qml.math.asarray(numbers, like="jax")
     return to_interface(numbers, [value])
 
 
-def _doubled(value: Tensor) -> Tensor:
+def _in_double_precision(value: Tensor) -> Tensor:
     return as_float64(value) if "float32" in str(value.dtype) else value
 
 
@@ -62,10 +62,10 @@ def _joined(results: list[Any]) -> Tensor:
     if set(map(type, results)) <= {float, int, np.float64}:
         return np.array(results)
     numbers = [r.reshape(()) if getattr(r, "ndim", 0) else r for r in results]
-    live = next(filter(is_differentiated, numbers), None)
-    if live is None:
+    differentiated = next(filter(is_differentiated, numbers), None)
+    if differentiated is None:
         return np.array(list(map(value_or_none, numbers)))
-    return stack([to_interface(number, [live]) for number in numbers])
+    return stack([to_interface(number, [differentiated]) for number in numbers])
 
 
 def _fingerprints(decisions: list[Tensor], count: int) -> np.ndarray:
@@ -97,7 +97,7 @@ class Function(NamedTuple):
     def changed(self, change: Change) -> "Function":
         """The same function of other values."""
         call, params = with_boxes_changed(change, (self.call, self.params))
-        return Function(call, mapped(change, params), change)
+        return Function(call, map_arrays(change, params), change)
 
     def _at(self, params: Any, time: Tensor) -> Tensor:
         try:
@@ -108,7 +108,7 @@ class Function(NamedTuple):
             result = self._at_tensor(params, sys.modules["torch"].tensor(time))
         if self.change is None or type(result) is float or type(result) is np.float64:
             return result
-        return mapped(self.change, result)
+        return map_arrays(self.change, result)
 
     def _at_tensor(self, params: Any, time: Tensor) -> Tensor:
         try:
@@ -116,9 +116,9 @@ class Function(NamedTuple):
         except RuntimeError:  # a layer in single precision
             return self.call(params, time.float())
 
-    def watched(self, time: Tensor) -> tuple[Tensor, list[Tensor]]:
+    def with_decisions(self, time: Tensor) -> tuple[Tensor, list[Tensor]]:
         """The value at one time, or at an array of them, and JAX's decisions on the way."""
-        params = mapped(_doubled, self.params)
+        params = map_arrays(_in_double_precision, self.params)
         if self.change is None:
             return self._at(params, time), []
         batch, change = getattr(time, "_trace", False), self.change
@@ -135,36 +135,36 @@ class Function(NamedTuple):
         import jax
 
         if interface(times) == "jax":
-            return jax.vmap(self.watched)(times)
+            return jax.vmap(self.with_decisions)(times)
         rows = np.resize(times, (-(-len(times) // CHUNK), CHUNK))
 
         def joined(*chunks: Tensor) -> Tensor:
             library = jax.numpy if any(map(is_differentiated, chunks)) else np
             return library.concatenate(chunks)[: len(times)]
 
-        return jax.tree.map(joined, *map(jax.vmap(self.watched), rows))
+        return jax.tree.map(joined, *map(jax.vmap(self.with_decisions), rows))
 
     def _vectorised_by_torch(self, times: np.ndarray) -> Tensor:
         """``torch.vmap`` gives what a call for each time would, or else raises an error."""
-        torch, params = sys.modules["torch"], mapped(_doubled, self.params)
+        torch, params = sys.modules["torch"], map_arrays(_in_double_precision, self.params)
 
         def at(time: Tensor) -> Tensor:
             with intercepting(self.change) if self.change else nullcontext():
                 result = self._at_tensor(params, time)
-                return mapped(self.change, result) if self.change else result
+                return map_arrays(self.change, result) if self.change else result
 
         with warnings.catch_warnings(action="ignore"):  # about a time that is now a tensor
             return torch.vmap(at)(torch.tensor(times)).reshape(times.shape)
 
     def takes_vmap(self, times: np.ndarray) -> bool:
-        with plain_jax(), suppress(*UNSUITED):
+        with plain_jax(), suppress(*UNSUITABLE_TIME_ERRORS):
             self._vectorised(times[:1])
             return True
         return False
 
     def _evaluated(self, times: Tensor) -> tuple[Tensor, Callable[[], np.ndarray]]:
         """The values, and a function that gives the branch of each."""
-        first, decided = self.watched(times[0])
+        first, decided = self.with_decisions(times[0])
         if qml.math.shape(first) not in ((), (1,)):
             raise ValueError(
                 f"each function of H must return one number, got shape {qml.math.shape(first)}"
@@ -175,13 +175,13 @@ class Function(NamedTuple):
                     "a function of H uses JAX, and its jumps cannot be followed in this version of "
                     "JAX; install pl_qwcorr[jax], or write the function with NumPy"
                 )
-            with suppress(*UNSUITED):  # it uses NumPy or an `if` on the time
+            with suppress(*UNSUITABLE_TIME_ERRORS):  # it uses NumPy or an `if` on the time
                 values, decisions = self._vectorised(times)
                 return values.reshape((-1,)), lambda: _fingerprints(decisions, len(times))
         if is_array(first) and interface(first) == "torch" and interface(times) == "numpy":
             with suppress(Exception):  # functions refuse a tensor in many ways
                 return self._vectorised_by_torch(times), lambda: np.zeros(len(times))
-        params, results, decided_at = mapped(_doubled, self.params), [], {}
+        params, results, decided_at = map_arrays(_in_double_precision, self.params), [], {}
         watching: Any = intercepting(self.change) if self.change else nullcontext([])
         with watching as made:
             for number in range(len(times)):
@@ -237,7 +237,7 @@ class FrozenFunction:
             if interface(value) == "jax" and numbers.dtype == np.float32:
                 numbers = numbers.astype(float)
             self.values[id(value)], self.numbers[id(value)] = value, numbers
-            self._constants[id(value)] = in_place_of(value, numbers)
+            self._constants[id(value)] = constant_like(value, numbers)
         return self._constants[id(value)]
 
     def replaced(self, others: dict[int, Tensor]) -> Function:

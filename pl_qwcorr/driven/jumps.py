@@ -10,13 +10,13 @@ from scipy.ndimage import median_filter
 from pl_qwcorr._base.arrays import Tensor, checked
 from pl_qwcorr.driven.functions import (
     CHUNK,
-    UNSUITED,
+    UNSUITABLE_TIME_ERRORS,
     FrozenFunction,
     Function,
     Samples,
-    in_place_of,
+    constant_like,
 )
-from pl_qwcorr.driven.held_values import plain_jax
+from pl_qwcorr.driven.substitution import plain_jax
 
 #: Each function is scanned in this many cells. Unless it is written in JAX, what begins and ends
 #: within one of them can be missed.
@@ -99,7 +99,7 @@ class Scan:
         self.noise = 32 * precision * sizes.max() + span.resolution * slopes.max()
         self.rounding = (precision * sizes.mean() + span.resolution * slopes.mean()) * span.length
         self.switches = self._switches(branches) if switches is None else switches
-        sides = self._that_matter(self.switches)
+        sides = self._significant_switches(self.switches)
         unexplained = np.abs(rises - trend) > 16 * self.noise
         unexplained[self._cell(sides[:, 0])] = False
         self.sides = np.r_[sides, self._jumps(np.flatnonzero(unexplained), trend)]
@@ -113,7 +113,7 @@ class Scan:
         noise = max(self.noise, 2.0**-48 * np.abs(side_values).max(initial=0))
         return heights * (heights > 16 * noise)
 
-    def _that_matter(self, switches: np.ndarray) -> np.ndarray:
+    def _significant_switches(self, switches: np.ndarray) -> np.ndarray:
         """Those at which the function jumps, or between which it does what the grid misses."""
         if not len(switches):
             return switches
@@ -171,27 +171,29 @@ class Scan:
         return times.T
 
 
-def moving(held: FrozenFunction, scan: Scan) -> np.ndarray:
+def moving_jumps(frozen: FrozenFunction, scan: Scan) -> np.ndarray:
     """For each place of the scan, whether it is a jump that moves with the held values.
 
     It is if a nudge puts both sides before the jump, and the opposite nudge both after it. The
     units of the values are unknown, so nudges of all sizes are tried.
     """
     heights, found = scan.heights, np.zeros(len(scan.sides), bool)
-    if not held.values or not heights.any():
+    if not frozen.values or not heights.any():
         return found
 
     def sides_taken(relative: float, absolute: float) -> np.ndarray:
         """For each side of each place: 1 if it has the value after the jump, -1 before, or 0."""
         random, others = np.random.default_rng(0), {}
-        for key, numbers in held.numbers.items():
+        for key, numbers in frozen.numbers.items():
             if numbers.dtype.kind in "fc":
                 nudge = (relative * np.abs(numbers) + absolute) * random.uniform(
                     1, 2, numbers.shape
                 )
-                others[key] = in_place_of(held.values[key], (numbers + nudge).astype(numbers.dtype))
+                others[key] = constant_like(
+                    frozen.values[key], (numbers + nudge).astype(numbers.dtype)
+                )
         try:
-            values = held.replaced(others).sampled(scan.sides).values
+            values = frozen.replaced(others).sampled(scan.sides).values
         except (ValueError, ArithmeticError):  # outside the function's domain
             return np.zeros(scan.sides.shape)
         before, after = (
@@ -219,7 +221,7 @@ def refusing_hidden_jumps(function: Function, span: Span, cuts: list, result: Te
     import jax
     from jax import numpy as jnp
 
-    watched = jax.vmap(function._replace(change=lambda value: value).watched)
+    with_decisions = jax.vmap(function._replace(change=lambda value: value).with_decisions)
 
     def differ(first: list, second: list) -> Tensor:
         parts = [(a != b).reshape((len(a), -1)) for a, b in zip(first, second, strict=True)]
@@ -227,7 +229,7 @@ def refusing_hidden_jumps(function: Function, span: Span, cuts: list, result: Te
 
     def halve(_: int, sides: tuple) -> tuple:
         middle = (sides[0] + sides[1]) / 2
-        changed = differ(before, watched(middle)[1])
+        changed = differ(before, with_decisions(middle)[1])
         return jnp.where(changed, sides[0], middle), jnp.where(changed, middle, sides[1])
 
     def check(count: np.ndarray) -> None:
@@ -236,12 +238,12 @@ def refusing_hidden_jumps(function: Function, span: Span, cuts: list, result: Te
 
     grid = jnp.asarray(span.grid(255))
     before = []
-    with suppress(*UNSUITED):
-        values, before = watched(grid[:-1])
+    with suppress(*UNSUITABLE_TIME_ERRORS):
+        values, before = with_decisions(grid[:-1])
     if not before:
         return result
     sides = jax.lax.stop_gradient(jax.lax.fori_loop(0, 44, halve, (grid[:-1], grid[1:])))
-    (left, _), (right, after) = map(watched, sides)
+    (left, _), (right, after) = map(with_decisions, sides)
     eps, largest = jnp.finfo(grid.dtype).eps, jnp.abs(jnp.stack([values, left, right])).max()
     jumps = differ(before, after) & (jnp.abs(right - left).ravel() > eps**0.5 * largest)
     known = jnp.abs(sides[0][:, None] - jnp.hstack(cuts)).min(axis=1) <= 64 * eps * max(

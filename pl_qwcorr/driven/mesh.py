@@ -10,7 +10,7 @@ from pl_qwcorr.driven.magnus import NODES, POINTS, TO_LEGENDRE, Commutators
 from pl_qwcorr.hamiltonian.pauli_algebra import Word
 
 
-class Estimator:
+class StepErrorEstimator:
     """The error of each step between ``edges``, for the H with coefficients [f_1, ..., 1] @ table.
 
     One part is that of the Magnus step for the polynomial through the nodes. The other is how far
@@ -85,7 +85,7 @@ def _spread(edges: np.ndarray, parts: np.ndarray, breakpoints: np.ndarray) -> np
 
 
 def chosen_edges(
-    estimators: Sequence[Estimator],
+    estimators: Sequence[StepErrorEstimator],
     breakpoints: np.ndarray,
     budget: float,
     finer: np.ndarray | None = None,

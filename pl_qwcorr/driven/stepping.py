@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_qwcorr._base.arrays import Tensor, value_or_none
+from pl_qwcorr.driven.derivative_scan import derivative_scan
 from pl_qwcorr.driven.drive import Drive
 from pl_qwcorr.driven.functions import FrozenFunction, Function, carries_derivative
-from pl_qwcorr.driven.jumps import MOVING_JUMP, Scan, Span, distances, moving
-from pl_qwcorr.driven.mesh import Estimator, chosen_edges
-from pl_qwcorr.driven.slopes import slope_scan
+from pl_qwcorr.driven.jumps import MOVING_JUMP, Scan, Span, distances, moving_jumps
+from pl_qwcorr.driven.mesh import StepErrorEstimator, chosen_edges
 
 NEEDS_STEPS_AND_BOUNDS = (
     "jax.jit and jax.vmap hide the values of the drive, which fix the shape of the circuit; give "
@@ -42,10 +42,10 @@ def _hidden_cuts(function: Function, span: Span, declared: bool) -> list[np.ndar
     """The fixed jumps, as stand-ins show them: pure numbers, and then times within the span."""
     cuts = []
     for limits in (0.0, 1.0), span:
-        held = FrozenFunction(function, _stand_in(*limits))
+        frozen = FrozenFunction(function, _stand_in(*limits))
         with suppress(ValueError), np.errstate(all="ignore"):  # outside the function's domain
-            scan = Scan(held.plain.sampled, span)
-            moves = moving(held, scan)
+            scan = Scan(frozen.plain.sampled, span)
+            moves = moving_jumps(frozen, scan)
             if moves.any() and not declared:
                 raise TypeError(MOVING_JUMP)
             cuts.append(scan.places[~moves])
@@ -56,10 +56,12 @@ def _undeclared_places(
     frozen_functions: list[FrozenFunction], scans: list[Scan], breakpoints: list[Tensor], span: Span
 ) -> list[np.ndarray]:
     """Each function's places, without the jumps that move. Those must be live breakpoints."""
-    live = list(filter(carries_derivative, breakpoints))
-    reach = 16 * max([span.resolution, *(time_precision(time, span) for time in live)])
-    declared = np.array([value_or_none(time) for time in live], float)
-    moves = [moving(held, scan) for held, scan in zip(frozen_functions, scans, strict=True)]
+    differentiated = list(filter(carries_derivative, breakpoints))
+    reach = 16 * max([span.resolution, *(time_precision(time, span) for time in differentiated)])
+    declared = np.array([value_or_none(time) for time in differentiated], float)
+    moves = [
+        moving_jumps(frozen, scan) for frozen, scan in zip(frozen_functions, scans, strict=True)
+    ]
     moved = np.concatenate([[], *(s.places[m] for s, m in zip(scans, moves, strict=True))])
     if (distances(moved, declared) > reach).any():
         raise TypeError(MOVING_JUMP)
@@ -84,7 +86,7 @@ def _rounding(scans: list[Scan], table: np.ndarray, edges: np.ndarray, given: np
     return float(total)
 
 
-def _for_derivatives(
+def _perturbed_drive(
     drive: Drive, frozen_functions: list[FrozenFunction], scans: list[Scan], span: Span
 ) -> tuple[list[Scan], np.ndarray] | None:
     """The functions and the table of an H whose error shows that of every derivative.
@@ -94,16 +96,20 @@ def _for_derivatives(
     """
     table = drive.plain_table.copy()
     slopes, rows = [], []
-    for held, scan, row in zip(frozen_functions, scans, drive.plain_table, strict=False):
-        if row.any() and any(numbers.dtype.kind in "fc" for numbers in held.numbers.values()):
-            slopes.append(slope_scan(held, scan, span))
+    for frozen, scan, row in zip(frozen_functions, scans, drive.plain_table, strict=False):
+        if row.any() and any(numbers.dtype.kind in "fc" for numbers in frozen.numbers.values()):
+            slopes.append(derivative_scan(frozen, scan, span))
             rows.append(row / np.abs(row).sum())
     largest = [np.abs(np.r_[scan.values, scan.side_values.ravel()]).max() for scan in scans]
     random = np.random.default_rng(0)
-    for row, live, size in zip(table, drive.live, [*largest, 1.0], strict=True):
-        if live.any() and size * span.length > 1e-300:
-            row += live * random.uniform(1, 2, len(row)) / (size * span.length * live.sum())
-    if not slopes and not drive.live.any():
+    for row, differentiated, size in zip(table, drive.differentiated, [*largest, 1.0], strict=True):
+        if differentiated.any() and size * span.length > 1e-300:
+            row += (
+                differentiated
+                * random.uniform(1, 2, len(row))
+                / (size * span.length * differentiated.sum())
+            )
+    if not slopes and not drive.differentiated.any():
         return None
     return [*slopes, *scans], np.vstack([*rows, table])
 
@@ -122,14 +128,14 @@ def time_steps(
     known = [value for value in map(value_or_none, breakpoints) if value is not None]
     given, declared = np.array(known, float), len(known) < len(breakpoints)
     equal = np.linspace(*span, (steps or 1) + 1)
-    for held in frozen_functions:  # which shows what they hold
+    for frozen in frozen_functions:  # which shows what they hold
         with suppress(ValueError), np.errstate(all="ignore"):
-            held.plain.sampled(equal[:1] + span.length * np.array([0.1, 0.5, 0.9]))
+            frozen.plain.sampled(equal[:1] + span.length * np.array([0.1, 0.5, 0.9]))
     if not span.length:
         yield Steps(np.array(span), np.array(span), 0.0, frozen_functions)
         return
-    scans = [Scan(held.plain.sampled, span) for held in frozen_functions if not held.hidden]
-    if declared or any(held.hidden for held in frozen_functions):
+    scans = [Scan(frozen.plain.sampled, span) for frozen in frozen_functions if not frozen.hidden]
+    if declared or any(frozen.hidden for frozen in frozen_functions):
         if steps is None:
             raise TypeError(NEEDS_STEPS_AND_BOUNDS)
         found = [cut for f in drive.functions for cut in _hidden_cuts(f, span, declared)]
@@ -139,10 +145,10 @@ def time_steps(
 
     cuts = span.merged(given, *_undeclared_places(frozen_functions, scans, breakpoints, span))
     problem = drive.words, span
-    estimators = [Estimator(scans, drive.plain_table, *problem)]
-    if (changed := _for_derivatives(drive, frozen_functions, scans, span)) is not None:
+    estimators = [StepErrorEstimator(scans, drive.plain_table, *problem)]
+    if (changed := _perturbed_drive(drive, frozen_functions, scans, span)) is not None:
         cuts = span.merged(cuts, *(scan.places for scan in changed[0][: -len(scans) or None]))
-        estimators.append(Estimator(changed[0], changed[1], *problem))
+        estimators.append(StepErrorEstimator(changed[0], changed[1], *problem))
     rounding = _rounding(scans, drive.plain_table, cuts, np.r_[span, given])
 
     def steps_at(edges: np.ndarray, cancelling: bool) -> Steps:
@@ -168,7 +174,7 @@ def time_steps(
         yield steps_at(chosen_edges(estimators[:1], cuts, left, edges), True)
 
 
-def _edges(estimators: list[Estimator], cuts: np.ndarray, budget: float) -> np.ndarray:
+def _edges(estimators: list[StepErrorEstimator], cuts: np.ndarray, budget: float) -> np.ndarray:
     """Steps for the value and its derivatives, or with a warning for the value alone."""
     if len(estimators) > 1:
         with suppress(ValueError):

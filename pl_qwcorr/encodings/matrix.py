@@ -61,7 +61,7 @@ class MatrixEncoding(SparseWalk):
     def linear(self) -> Linear | None:
         if (values := self.variables.coefficients) is None or self._terms is None:
             return None
-        slopes = to_interface(self._terms.row_sum_slopes(self._matrix), [values])
+        slopes = to_interface(self._terms.row_sum_gradient(self._matrix), [values])
         growth = (slopes * values).sum() / self.alpha if self.alpha else 1.0
         return Linear(self._terms, values, growth, 0.0)
 

@@ -28,7 +28,7 @@ from pl_qwcorr.encodings.pauli import PauliEncoding
 from pl_qwcorr.gates.basic import Register, negate, ones
 from pl_qwcorr.gates.multiplexer import multiplexed
 from pl_qwcorr.hamiltonian.bounds import Bounds, automatic_bounds, given_bounds
-from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms, spelled
+from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms, word_text
 from pl_qwcorr.hamiltonian.pauli_sum import NotPauliError, PauliSum
 from pl_qwcorr.hamiltonian.read import Hamiltonian
 
@@ -173,7 +173,7 @@ class BoundedEncoding(Padded, PauliWordsEncoding):
         def check(values: np.ndarray) -> None:
             for index in np.flatnonzero(~(np.abs(values[:-1]) <= self._limits * (1 + 1e-6))):
                 raise ValueError(
-                    f"the coefficient of {spelled(self._words[index], self.wires)} is "
+                    f"the coefficient of {word_text(self._words[index], self.wires)} is "
                     f"{values[index]:.7g}, outside its bound of {self._limits[index]:.7g}; "
                     "give larger bounds, or clip the coefficients"
                 )

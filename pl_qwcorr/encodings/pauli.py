@@ -29,7 +29,7 @@ from pl_qwcorr.hamiltonian.read import Hamiltonian
 from pl_qwcorr.hamiltonian.validation import HIDDEN_COEFFICIENTS
 
 #: T holds square roots, which lose the derivative of a coefficient below this share of the largest.
-_LEAST_SMOOTH = 1e-12
+_MIN_DIFFERENTIABLE_SHARE = 1e-12
 
 
 def _values(total: PauliSum) -> dict[Word, float]:
@@ -47,7 +47,7 @@ def _ordered(terms: dict[Word, float], unary: bool) -> list[Word]:
     if not unary or not terms or 4 * len(set(map(abs, terms.values()))) > len(terms):
         return words
     # Unary iteration costs the same in any order, and T less with equal weights side by side.
-    by_size = sorted(words, key=lambda word: -abs(terms[word]))
+    by_magnitude = sorted(words, key=lambda word: -abs(terms[word]))
     bits = (len(words) - 1).bit_length()
     wires = list(range(2 * bits))
 
@@ -57,8 +57,8 @@ def _ordered(terms: dict[Word, float], unary: bool) -> list[Word]:
 
     with qml.QueuingManager.stop_recording():
         return (
-            by_size
-            if by_size != words and costs_no_more(prepare(by_size), prepare(words))
+            by_magnitude
+            if by_magnitude != words and costs_no_more(prepare(by_magnitude), prepare(words))
             else words
         )
 
@@ -106,17 +106,19 @@ class PauliEncoding(PauliWordsEncoding):
         index = (len(terms) - 1).bit_length() if terms else 1
         scratch = index if unary else 0
         super().__init__(total.wires, alpha, index, scratch=scratch, shift=values.get((), 0.0))
-        live = [word for word, value in total.terms.items() if is_differentiated(value)]
-        self._zero_words = tuple(word for word in live if word and not values[word])
-        coefficients = total.vector([*self._words, *self._zero_words]) if live else None
+        differentiated = [word for word, value in total.terms.items() if is_differentiated(value)]
+        self._zero_words = tuple(word for word in differentiated if word and not values[word])
+        coefficients = total.vector([*self._words, *self._zero_words]) if differentiated else None
         self.variables = Variables(coefficients, no_gradient_marker=total.no_gradient_marker)
         largest = max(map(abs, terms.values()), default=1.0)
-        self.smallest_share = min((abs(values[w]) / largest for w in live if w), default=1.0)
+        self.smallest_share = min(
+            (abs(values[w]) / largest for w in differentiated if w), default=1.0
+        )
         self.step_gates = 8 + sum(8 + 2 * len(word) for word in self._words)
 
     @property
     def has_smooth_gates(self) -> bool:  # type: ignore[override]
-        return self.smallest_share > _LEAST_SMOOTH
+        return self.smallest_share > _MIN_DIFFERENTIABLE_SHARE
 
     def as_pauli_words(self) -> PauliOperator:
         terms = PauliTerms([*self._words, *self._zero_words], len(self.wires))
@@ -155,7 +157,7 @@ class PauliEncoding(PauliWordsEncoding):
             *(() if self.has_smooth_gates else [self._zero_words]),
         )
 
-    def _sizes(self, coefficients: Tensor) -> Tensor:
+    def _magnitudes(self, coefficients: Tensor) -> Tensor:
         return coefficients[: len(self._words)] * to_interface(
             np.sign(self._coefficients), [coefficients]
         )
@@ -163,12 +165,14 @@ class PauliEncoding(PauliWordsEncoding):
     def linear(self) -> Linear | None:
         if (coefficients := self.variables.coefficients) is None:
             return None
-        growth = self._sizes(coefficients).sum() / self.alpha if self._words else 1.0
+        growth = self._magnitudes(coefficients).sum() / self.alpha if self._words else 1.0
         return Linear(self.as_pauli_words().terms, coefficients[:-1], growth, coefficients[-1])
 
     def prepare(self, registers: Registers) -> list[Operator]:
         if self.variables.coefficients is not None and self._words:
-            return prepare_positive(self._sizes(self.variables.coefficients), registers.ancillas)
+            return prepare_positive(
+                self._magnitudes(self.variables.coefficients), registers.ancillas
+            )
         weights = np.abs(self._coefficients) if self._words else np.ones(2)
         place = registers.ancillas, registers.scratch, registers.all
         return prepare_constant(weights, *place, self.counting)

@@ -85,8 +85,8 @@ def lookup_rotation_counts(
 
 def fork_counts(forks: int, switches: int) -> list[Repeat]:
     """So many forks of a unary iteration, each with an AND and ``switches`` CNOT gates."""
-    held = [*compute_and(2, ones([0, 1])), *undo_and(2, ones([0, 1]))]
-    return [Repeat([*held, *[qml.CNOT([0, 1])] * switches], forks)]
+    and_pair = [*compute_and(2, ones([0, 1])), *undo_and(2, ones([0, 1]))]
+    return [Repeat([*and_pair, *[qml.CNOT([0, 1])] * switches], forks)]
 
 
 def leaf_counts(letters: Iterable[str], negatives: int) -> list[Repeat]:

@@ -19,7 +19,7 @@ from pl_qwcorr.gates.sequences import Circuit, Repeat, inverse
 from pl_qwcorr.gates.t_cost import AND, UNDO_AND
 
 #: With no wire to borrow, a sign on n wires takes 2^n - 2 CNOTs. Beyond this, PennyLane's is less.
-_MOST_WIRES_ALONE = 7
+_MAX_WIRES_WITHOUT_HELPER = 7
 
 
 @lru_cache(maxsize=4096)
@@ -43,7 +43,7 @@ def _conjunction(wires: Register, free: Register) -> tuple[list[Operator], Wire]
     return [*gates, *more, qml.X([second]), *_toffoli_up_to_a_sign(first, rest, second)], second
 
 
-def _turn_where_ones(angle: float, wires: Register) -> list[Operator]:
+def _multi_controlled_rz(angle: float, wires: Register) -> list[Operator]:
     """RZ on the last wire where all the others are 1."""
     angles = angle * (np.arange(2 ** (len(wires) - 1)) == 2 ** (len(wires) - 1) - 1)
     return multiplexed(qml.RZ, angles, wires[:-1], wires[-1])
@@ -52,11 +52,12 @@ def _turn_where_ones(angle: float, wires: Register) -> list[Operator]:
 def _negate_ones(wires: Register, clean: Register, spare: Register) -> list[Operator]:
     """For n > 3 wires: 6n - 12 CNOTs with a clean wire, and 12n - 34 with one in any state."""
     helpers = [wire for wire in (*clean, *spare) if wire not in wires]
-    if len(wires) <= 3 or (not helpers and len(wires) > _MOST_WIRES_ALONE):
+    if len(wires) <= 3 or (not helpers and len(wires) > _MAX_WIRES_WITHOUT_HELPER):
         return negate(ones(wires), spare)
     if not helpers:
         turns = (
-            _turn_where_ones(math.pi / 2**k, wires[: len(wires) - k]) for k in range(len(wires) - 1)
+            _multi_controlled_rz(math.pi / 2**k, wires[: len(wires) - k])
+            for k in range(len(wires) - 1)
         )
         last = qml.PhaseShift(math.pi / 2 ** (len(wires) - 1), [wires[0]])
         return [*(gate for turn in turns for gate in turn), last]
@@ -67,7 +68,7 @@ def _negate_ones(wires: Register, clean: Register, spare: Register) -> list[Oper
         return [*toggle, *gates, *negate(ones(core), ()), *inverse(gates), *toggle]
     # The sign is applied with the helper toggled and again without, so its own value drops out.
     # So does the phase by which each of the two rotations differs from a sign.
-    first, second = (_turn_where_ones(angle, core) for angle in (math.pi, -math.pi))
+    first, second = (_multi_controlled_rz(angle, core) for angle in (math.pi, -math.pi))
     return [*toggle, *gates, *first, *inverse(gates), *toggle, *gates, *second, *inverse(gates)]
 
 

@@ -29,12 +29,12 @@ def polynomials(table: np.ndarray) -> np.ndarray:
     return result
 
 
-def products(coefficients: np.ndarray) -> np.ndarray:
+def and_counts(coefficients: np.ndarray) -> np.ndarray:
     """For each column, how many of its monomials take an AND or a Toffoli gate."""
     return coefficients[:, 1:].any(axis=2).sum(axis=1)
 
 
-def with_bit(
+def extend_monomials(
     monomials: Sequence[Pattern], bit: Wire, clean: Iterator[Wire]
 ) -> tuple[list[Operator], list[Pattern]]:
     """The monomials of one more, most significant bit. Those of no bits are ``[{}]``."""
@@ -72,13 +72,13 @@ class Reader:
     ) -> list[Operator]:
         """``act(column, pattern)``, for patterns of which an odd number hold if the entry is 1."""
         gates = []
-        held = np.zeros(len(self.rows), bool)
+        on_bus = np.zeros(len(self.rows), bool)
         for column, polynomial in enumerate(coefficients):
             for monomial in np.flatnonzero(polynomial.any(axis=1))[::-1]:
-                gates += self._add(held ^ polynomial[monomial])
-                held = polynomial[monomial]
+                gates += self._add(on_bus ^ polynomial[monomial])
+                on_bus = polynomial[monomial]
                 gates += act(column, {**monomials[monomial], self.bus: 1})
-        return gates + self._add(held)
+        return gates + self._add(on_bus)
 
     def load(
         self, coefficients: np.ndarray, monomials: Sequence[Pattern], clean: Iterator[Wire]

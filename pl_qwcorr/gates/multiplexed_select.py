@@ -135,7 +135,7 @@ def _diagonal(angles: np.ndarray, wires: Register) -> list[Operator]:
     return gates + (phase(float(angles[0]), (), wires[0]) if angles[0] else [])
 
 
-def _switched(
+def _select_by_rotations(
     table: Table, system: Register, index: Register, controls: Register
 ) -> list[Operator]:
     select = [*controls, *index]
@@ -156,7 +156,7 @@ def _switched(
     return [*gates, *_diagonal(angles, select)]
 
 
-def _exchanged(
+def _select_by_exchange(
     table: Table, system: Register, index: Register, controls: Register
 ) -> list[Operator]:
     """For two anticommuting words P and Q: P, between gates that swap them if the index is 1.
@@ -183,9 +183,9 @@ def multiplexed_select(
 ) -> list[Operator]:
     """The signed word that ``index`` holds, where all ``controls`` are 1."""
     inner, outer = controls[-_MULTIPLEXED_CONTROLS:], controls[:-_MULTIPLEXED_CONTROLS]
-    options = [_switched(table, system, index, inner)]
+    options = [_select_by_rotations(table, system, index, inner)]
     pair = len(table.angles) == 2 and not table.generators[0].commutes_with(table.generators[1])
     if pair and len(inner) == 1:
-        options.append(_exchanged(table, system, index, inner))
+        options.append(_select_by_exchange(table, system, index, inner))
     gates = min(map(cancel, options), key=lambda own: sum(len(op.wires) > 1 for op in own))
     return controlled(standard_gates(gates, spare), ones(outer), spare) if outer else gates

@@ -9,7 +9,7 @@ from pennylane.pauli import PauliSentence
 
 from pl_qwcorr._base.arguments import real_number
 from pl_qwcorr._base.arrays import stacked, value_or_none
-from pl_qwcorr.hamiltonian.pauli_algebra import Word, spelled
+from pl_qwcorr.hamiltonian.pauli_algebra import Word, word_text
 from pl_qwcorr.hamiltonian.pauli_sum import PauliSum, read_pauli_sum
 from pl_qwcorr.hamiltonian.read import Hamiltonian
 from pl_qwcorr.hamiltonian.validation import HIDDEN_COEFFICIENTS
@@ -65,6 +65,6 @@ def given_bounds(bounds: Bounds, H: Hamiltonian) -> dict[Word, float]:
             limits[word] = limits.get(word, 0.0) + weight * abs(real_number("bounds", value))
     limits.pop((), None)
     if missing := total.terms.keys() - limits.keys() - {()}:
-        example = spelled(next(iter(missing)), total.wires)
+        example = word_text(next(iter(missing)), total.wires)
         raise ValueError(f"bounds has no term for {example}, which H has")
     return limits

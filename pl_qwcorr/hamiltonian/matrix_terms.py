@@ -40,7 +40,7 @@ class MatrixTerms(NamedTuple):
         sums = (self.weights * direct + self.weights.conj() * mirrored).real
         return np.bincount(self.term_numbers, sums, self.term_count)
 
-    def row_sum_slopes(self, matrix: sparse.csr_array) -> np.ndarray:
+    def row_sum_gradient(self, matrix: sparse.csr_array) -> np.ndarray:
         """The gradient of the largest absolute row sum of ``matrix`` in the values."""
         row = int(np.argmax(abs(matrix).sum(axis=1)))
         phases = np.sign(matrix[[row]].toarray()[0].conj())

@@ -17,7 +17,7 @@ from pl_qwcorr.hamiltonian.operators import SparseOperator
 Word = tuple[tuple[int, str], ...]
 
 
-def spelled(word: Word, wires: Wires) -> str:
+def word_text(word: Word, wires: Wires) -> str:
     return " @ ".join(f"{letter}({wires[position]!r})" for position, letter in word)
 
 

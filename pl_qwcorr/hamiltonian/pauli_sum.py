@@ -99,14 +99,14 @@ def has_reliable_sentence(op: Operator) -> bool:
     return op.pauli_rep is not None
 
 
-def _summed(op: qml.ops.Sum, unreached: list[Tensor]) -> PauliSentence:
+def _summed(op: qml.ops.Sum, lost_parameters: list[Tensor]) -> PauliSentence:
     total = PauliSentence()
     operands = op.operands
     if isinstance(op, qml.ops.LinearCombination) and is_torch_tracked(op.coeffs):
         # The operands hold views, which PyTorch rejects once the tensor is updated in place.
         operands = [qml.s_prod(op.coeffs[i], term) for i, term in enumerate(op.ops)]
     for operand in operands:
-        for word, value in _sentence(operand, unreached).items():
+        for word, value in _sentence(operand, lost_parameters).items():
             total[word] = total[word] + value if word in total else value
     # Simplifying writes a coefficient of 1 as no factor at all, but keeps it in the sentence.
     for word, value in (op.pauli_rep or {}).items():
@@ -115,8 +115,12 @@ def _summed(op: qml.ops.Sum, unreached: list[Tensor]) -> PauliSentence:
     return total
 
 
-def _sentence(op: Operator, unreached: list[Tensor]) -> PauliSentence:
-    """``unreached`` collects the parameters whose derivative the coefficients do not carry."""
+def _sentence(op: Operator, lost_parameters: list[Tensor]) -> PauliSentence:
+    """Expand ``op`` in Pauli words, with coefficients that keep their derivatives.
+
+    An operand that has to be expanded through its matrix loses the derivatives in its parameters.
+    Those parameters are appended to ``lost_parameters``.
+    """
     arithmetic = isinstance(op, qml.ops.SProd | qml.ops.Sum | qml.ops.Prod | qml.ops.ChangeOpBasis)
     trainable_power = isinstance(op, qml.ops.Pow | qml.ops.Adjoint) and any(
         map(is_differentiated, op.data)
@@ -125,14 +129,14 @@ def _sentence(op: Operator, unreached: list[Tensor]) -> PauliSentence:
         return PauliSentence({word: as_number(value) for word, value in op.pauli_rep.items()})
     if not arithmetic:
         sentence = _expand(op) if not any(map(_is_hidden, op.data)) else PauliSentence()
-        unreached += op.data
+        lost_parameters += op.data
         return sentence
     if isinstance(op, qml.ops.SProd):
-        scalar, base = as_number(op.scalar), _sentence(op.base, unreached)
+        scalar, base = as_number(op.scalar), _sentence(op.base, lost_parameters)
         return PauliSentence({word: scalar * value for word, value in base.items()})
     if isinstance(op, qml.ops.Sum):
-        return _summed(op, unreached)
-    return reduce(matmul, [_sentence(operand, unreached) for operand in op.operands])
+        return _summed(op, lost_parameters)
+    return reduce(matmul, [_sentence(operand, lost_parameters) for operand in op.operands])
 
 
 def _is_hidden(value: Tensor) -> bool:
@@ -163,13 +167,13 @@ def read_pauli_sum(H: Any, wires: Any = None, hermitian: bool = True) -> PauliSu
         raise NotPauliError(
             f"H must be a PennyLane operator or PauliSentence here, got {type(H).__name__}"
         )
-    unreached: list[Tensor] = []
+    lost_parameters: list[Tensor] = []
     with qml.QueuingManager.stop_recording():
         if isinstance(H, Operator):
-            sentence = _sentence(H, unreached)
+            sentence = _sentence(H, lost_parameters)
         else:
             sentence = PauliSentence({word: as_number(value) for word, value in H.items()})
-    no_gradient_marker = refusing_gradient(unreached)
+    no_gradient_marker = refusing_gradient(lost_parameters)
     wires = operator_wires(Wires(H.wires), wires)
     _check_values(sentence, hermitian)
     position = {wire: number for number, wire in enumerate(wires)}

@@ -62,9 +62,9 @@ class CommutingPart(Value):
         width = min(result.shape[1], _BLOCK)
         blocks, count = result.reshape((len(result), -1, width)), _BLOCK // width
         for diagonal, run in groupby(self._terms(), lambda term: is_diagonal(term[0])):
-            terms, turn = dict(run), _turn_diagonal if diagonal else _turn
+            terms, rotate = dict(run), _rotate_diagonal if diagonal else _rotate
             for rows in (slice(start, start + count) for start in range(0, len(result), count)):
-                turn(self.qubits, terms, times[rows, None], blocks[rows])
+                rotate(self.qubits, terms, times[rows, None], blocks[rows])
         for _ in range(order):
             total = np.zeros_like(blocks)
             for word, value in self._terms():
@@ -91,7 +91,9 @@ def _word_on_blocks(word: Word, qubits: int, blocks: np.ndarray) -> tuple[int, C
     return block_flips, times_word
 
 
-def _turn(qubits: int, terms: Mapping[Word, float], times: np.ndarray, blocks: np.ndarray) -> None:
+def _rotate(
+    qubits: int, terms: Mapping[Word, float], times: np.ndarray, blocks: np.ndarray
+) -> None:
     """Apply the rotation of each word in place. It mixes the blocks in pairs."""
     for word, value in terms.items():
         flips, times_word = _word_on_blocks(word, qubits, blocks)
@@ -104,7 +106,7 @@ def _turn(qubits: int, terms: Mapping[Word, float], times: np.ndarray, blocks: n
                     blocks[:, number] += sine * product
 
 
-def _turn_diagonal(
+def _rotate_diagonal(
     qubits: int, terms: Mapping[Word, float], times: np.ndarray, blocks: np.ndarray
 ) -> None:
     """A word's sign is a product over the high and the low bits, so the sum is a matrix product."""

@@ -17,7 +17,7 @@ from pennylane.wires import Wires
 from pl_qwcorr.encodings.base import Registers
 from pl_qwcorr.encodings.low_t.base import LowTEncoding
 from pl_qwcorr.gates.basic import Pattern, Register, flip, negate
-from pl_qwcorr.gates.lookup import Reader, carry_out, polynomials, products, with_bit
+from pl_qwcorr.gates.lookup import Reader, and_counts, carry_out, extend_monomials, polynomials
 from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.gates.trees import decode, raise_flag, weighted_tree
 from pl_qwcorr.hamiltonian.pauli_algebra import Word
@@ -146,7 +146,7 @@ class AliasEncoding(LowTEncoding):
         addressed = items.reshape(slots.rows, -1, 2).transpose(0, 2, 1).reshape(slots.rows, -1)
         word_bits = polynomials(_spelled_in_bits(terms, len(wires))[addressed])
         self._paulis, self._imaginary = word_bits[:-1], word_bits[-1:]
-        loaded = sum(np.maximum(products(t), 1).sum() for t in (self._shares, self._imaginary))
+        loaded = sum(np.maximum(and_counts(t), 1).sum() for t in (self._shares, self._imaginary))
         super().__init__(
             wires,
             dict(zip(terms, encoded, strict=True)),
@@ -179,7 +179,7 @@ class AliasEncoding(LowTEncoding):
     @property
     def toffolis(self) -> int:
         tables = self._shares, self._paulis[:-1], self._imaginary  # a sign takes only CZ gates
-        return self._address_ands + sum(int(products(table).sum()) for table in tables)
+        return self._address_ands + sum(int(and_counts(table).sum()) for table in tables)
 
     def prepare(self, registers: Registers) -> list[Operator]:
         count = len(self._tree.angles)
@@ -197,11 +197,11 @@ class AliasEncoding(LowTEncoding):
         reader = Reader([rows[row] for row in range(len(rows))], bus, self.counting)
         monomials: list[Pattern] = [{}]
         for bit in low:
-            multiplying, monomials = with_bit(monomials, bit, clean)
+            multiplying, monomials = extend_monomials(monomials, bit, clean)
             compute += multiplying
         loading, share = reader.load(self._shares, monomials, clean)
         comparing, use_alias = carry_out(share, number, clean)
-        multiplying, monomials = with_bit(monomials, use_alias, clean)
+        multiplying, monomials = extend_monomials(monomials, use_alias, clean)
         phasing, imaginary = reader.load(self._imaginary, monomials, clean)
         compute += [*loading, *comparing, *multiplying, *phasing]
 

@@ -61,13 +61,13 @@ def _ways_to_draw(count: int) -> Iterator[Digits]:
         yield Digits(geometric_tree(count // places + 1, 0.5**places), geometric_tree(places, 0.5))
 
 
-def _raised(counts: np.ndarray, price: float) -> np.ndarray:
+def _rounded_up(counts: np.ndarray, price: float) -> np.ndarray:
     """Each count rounded up to the least of itself plus ``price`` for each of its binary ones."""
     values, value_of = np.unique(counts, return_inverse=True)
     steps = 2 ** np.arange(int(values[-1]).bit_length() + 1)[:, None]
-    raised = -(-values // steps) * steps
-    best = np.argmin(raised + price * np.bitwise_count(raised), axis=0)
-    return raised[best, np.arange(len(values))][value_of]
+    rounded = -(-values // steps) * steps
+    best = np.argmin(rounded + price * np.bitwise_count(rounded), axis=0)
+    return rounded[best, np.arange(len(values))][value_of]
 
 
 def _powers_of_two(count: int) -> list[int]:
@@ -218,7 +218,7 @@ def dyadic_offers(
     swaps = np.array([isinstance(unitary, Exchange) for unitary in kept])
     for unit in _units(weights):
         counts = np.maximum(1, np.ceil((weights - slack) / unit)).astype(np.int64)
-        counts = _raised(counts, counts.sum() / (len(kept) + _OTHER_ANDS))
+        counts = _rounded_up(counts, counts.sum() / (len(kept) + _OTHER_ANDS))
         excess = unit * counts - weights
         excess[excess <= slack] = 0
         flipped = unit * (counts & -counts)[excess > 0]

@@ -35,14 +35,14 @@ _JAX_HOOKS = (
 )
 
 
-def mapped(change: Change, params: Any) -> Any:
+def map_arrays(change: Change, params: Any) -> Any:
     """``params`` with each array changed, however deep in lists, tuples and dicts."""
     if isinstance(params, list | tuple | dict):
-        return _with_parts(params, partial(mapped, change)) if params else params
+        return _map_entries(params, partial(map_arrays, change)) if params else params
     return change(params) if is_array(params) else params
 
 
-def _with_parts(container: Any, change: Callable[[Any], Any]) -> Any:
+def _map_entries(container: Any, change: Callable[[Any], Any]) -> Any:
     """A list, tuple or dict with each entry changed; itself if none is, or if it is no such."""
     if not isinstance(container, list | tuple | dict):
         return container
@@ -86,9 +86,9 @@ def with_values_changed(chosen: Callable[[Any], bool], change: Change, holder: A
 
     def rebuilt(item: Any) -> Any:
         if isinstance(item, list | tuple | dict):
-            return _with_parts(item, visit)
+            return _map_entries(item, visit)
         old = _state(item)
-        new = _with_parts(old, visit)
+        new = _map_entries(old, visit)
         return item if new is old else _from_state(item, new)
 
     return visit(holder)
@@ -104,8 +104,8 @@ def _state(item: Any) -> Any:
     if isinstance(item, partial):
         return item.func, item.args, item.keywords
     slots = [name for cls in type(item).__mro__ for name in vars(cls).get("__slots__", ())]
-    held = {name: getattr(item, name, None) for name in slots if not name.startswith("__")}
-    return held | dict(getattr(item, "__dict__", {}))
+    slot_values = {name: getattr(item, name, None) for name in slots if not name.startswith("__")}
+    return slot_values | dict(getattr(item, "__dict__", {}))
 
 
 def _from_state(item: Any, state: Any) -> Any:
@@ -129,11 +129,11 @@ def _from_jax(name: str) -> Any:
 
     PennyLane loads whichever JAX is installed, so nothing here may fail for a program without JAX.
     """
-    return _looked_up(name) if sys.modules.get("jax") else None
+    return _find_in_jax(name) if sys.modules.get("jax") else None
 
 
 @cache
-def _looked_up(name: str) -> Any:
+def _find_in_jax(name: str) -> Any:
     for module in "jax", "jax.extend.core", "jax.core", "jax.experimental":
         with suppress(ImportError, AttributeError):
             return getattr(import_module(module), name)
@@ -184,7 +184,7 @@ def _torch_mode() -> type:
         def __torch_function__(
             self, function: Any, _: Any, args: Any = (), kwargs: Any = None
         ) -> Any:
-            return function(*mapped(self.change, args), **mapped(self.change, kwargs or {}))
+            return function(*map_arrays(self.change, args), **map_arrays(self.change, kwargs or {}))
 
     return Mode
 

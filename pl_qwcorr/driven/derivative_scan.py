@@ -11,9 +11,9 @@ import pennylane as qml
 from autograd.differential_operators import make_jvp_reversemode, make_vjp
 
 from pl_qwcorr._base.arrays import Tensor, interface, is_complex, to_interface, value_of
-from pl_qwcorr.driven.functions import FrozenFunction, Samples, in_place_of
-from pl_qwcorr.driven.held_values import plain_jax
+from pl_qwcorr.driven.functions import FrozenFunction, Samples, constant_like
 from pl_qwcorr.driven.jumps import CELLS, Scan, Span
+from pl_qwcorr.driven.substitution import plain_jax
 
 #: A derivative that must be taken at one time after another is slow. It is then scanned for jumps
 #: in only this many cells.
@@ -23,7 +23,7 @@ _FEW_CELLS = 127
 Map = Callable[[Sequence[Tensor]], Tensor]
 
 
-def _pull(kind: str, function: Map, point: tuple, cotangents: np.ndarray) -> list[Sequence]:
+def _vjp(kind: str, function: Map, point: tuple, cotangents: np.ndarray) -> list[Sequence]:
     """Each row of ``cotangents`` times the Jacobian."""
     if kind == "jax":
         import jax
@@ -39,7 +39,7 @@ def _pull(kind: str, function: Map, point: tuple, cotangents: np.ndarray) -> lis
     return list(map(make_vjp(function)(point)[0], cotangents))
 
 
-def _push(kind: str, function: Map, point: tuple, tangents: tuple) -> Tensor:
+def _jvp(kind: str, function: Map, point: tuple, tangents: tuple) -> Tensor:
     """The Jacobian times ``tangents``."""
     if kind == "jax":
         import jax
@@ -52,22 +52,22 @@ def _push(kind: str, function: Map, point: tuple, tangents: tuple) -> Tensor:
     return make_jvp_reversemode(function)(point)(tangents)
 
 
-class _Slope:
+class _DirectionalDerivative:
     """The derivative along a direction in which every live number has about the same effect.
 
     So it does not depend on their units or their present sizes. Its absolute value has the integral
     1 over the span, unless it is 0.
     """
 
-    def __init__(self, held: FrozenFunction, times: np.ndarray, takes_arrays: bool):
-        self._held, self._takes_arrays = held, takes_arrays
-        self._keys = [key for key, numbers in held.numbers.items() if numbers.dtype.kind in "fc"]
-        self._kind = interface(held.values[self._keys[0]])
+    def __init__(self, frozen: FrozenFunction, times: np.ndarray, takes_arrays: bool):
+        self._held, self._takes_arrays = frozen, takes_arrays
+        self._keys = [key for key, numbers in frozen.numbers.items() if numbers.dtype.kind in "fc"]
+        self._kind = interface(frozen.values[self._keys[0]])
         times, widths = (times[1:] + times[:-1]) / 2, np.diff(times)
         random = np.random.default_rng(0)
         with plain_jax(), np.errstate(all="ignore"):
             signs = random.normal(size=(6, 2 * len(times))) * np.tile(widths, 2) ** 0.5
-            pulled = _pull(self._kind, self._at(times), self._arrays(held.numbers), signs)
+            pulled = _vjp(self._kind, self._at(times), self._arrays(frozen.numbers), signs)
         self._direction = {}
         for key, *parts in zip(self._keys, *pulled, strict=True):
             effects = np.nan_to_num(np.abs([value_of(part) for part in parts]), posinf=0).mean(0)
@@ -78,9 +78,9 @@ class _Slope:
         self._factor = 1 / (np.abs(self(times).values) @ widths or 1)
 
     def _arrays(self, numbers: dict[int, np.ndarray]) -> tuple:
-        held = self._held
-        typed = {key: np.asarray(numbers[key], held.numbers[key].dtype) for key in self._keys}
-        return tuple(in_place_of(held.values[key], array) for key, array in typed.items())
+        frozen = self._held
+        typed = {key: np.asarray(numbers[key], frozen.numbers[key].dtype) for key in self._keys}
+        return tuple(constant_like(frozen.values[key], array) for key, array in typed.items())
 
     def _at(self, times: np.ndarray) -> Map:
         """The real parts of the function at these times, and then the imaginary ones."""
@@ -89,7 +89,7 @@ class _Slope:
             values = [values[number] for number in range(len(self._keys))]
             function = self._held.replaced(dict(zip(self._keys, values, strict=True)))
             result = (
-                function.watched(to_interface(times, values))[0]
+                function.with_decisions(to_interface(times, values))[0]
                 if self._takes_arrays
                 else function(times)
             )
@@ -105,44 +105,49 @@ class _Slope:
     def __call__(self, times: np.ndarray) -> Samples:
         with plain_jax(), np.errstate(all="ignore"):
             point, direction = self._arrays(self._held.numbers), self._arrays(self._direction)
-            pushed = value_of(_push(self._kind, self._at(times.ravel()), point, direction))
+            pushed = value_of(_jvp(self._kind, self._at(times.ravel()), point, direction))
         real, imaginary = np.nan_to_num(pushed, posinf=0, neginf=0).reshape((2, *times.shape))
         single = any(numbers.dtype == np.float32 for numbers in self._held.numbers.values())
         values = self._factor * (real + 1j * imaginary if imaginary.any() else real)
         return Samples(values, np.zeros(times.shape), 2.0**-24 if single else 2.0**-48)
 
 
-def _takes_arrays(held: FrozenFunction, scan: Scan) -> bool:
+def _takes_arrays(frozen: FrozenFunction, scan: Scan) -> bool:
     """Whether one call on all times gives what a call for each did, which is far quicker."""
     try:
         with plain_jax():
-            result, _ = held.plain.watched(to_interface(scan.times, list(held.values.values())))
+            result, _ = frozen.plain.with_decisions(
+                to_interface(scan.times, list(frozen.values.values()))
+            )
     except Exception:  # functions refuse an array in many ways
         return False
     values = value_of(result)
     return values.shape == scan.values.shape and np.abs(values - scan.values).max() <= scan.noise
 
 
-def _switches_when_moved(held: FrozenFunction, span: Span) -> np.ndarray:
+def _jumps_with_nonzero_values(frozen: FrozenFunction, span: Span) -> np.ndarray:
     """The jumps of the function with no live number 0, which show the pulses of no height."""
-    if all(numbers.all() for numbers in held.numbers.values()):
+    if all(numbers.all() for numbers in frozen.numbers.values()):
         return np.zeros((0, 2))
     random, others = np.random.default_rng(0), {}
     with plain_jax(), np.errstate(all="ignore"), suppress(ValueError, ArithmeticError):
-        for key, numbers in held.numbers.items():
+        for key, numbers in frozen.numbers.items():
             filled = np.where(numbers == 0, random.uniform(0.01, 0.02, numbers.shape), numbers)
-            others[key] = in_place_of(held.values[key], filled.astype(numbers.dtype))
-        return Scan(held.replaced(others).sampled, span).sides
+            others[key] = constant_like(frozen.values[key], filled.astype(numbers.dtype))
+        return Scan(frozen.replaced(others).sampled, span).sides
     return np.zeros((0, 2))
 
 
-def slope_scan(held: FrozenFunction, scan: Scan, span: Span) -> Scan:
+def derivative_scan(frozen: FrozenFunction, scan: Scan, span: Span) -> Scan:
     """The scan of the derivative, from that of the function."""
-    under_jax = any(interface(value) == "jax" for value in held.values.values())
-    takes_arrays = not under_jax and _takes_arrays(held, scan)
+    under_jax = any(interface(value) == "jax" for value in frozen.values.values())
+    takes_arrays = not under_jax and _takes_arrays(frozen, scan)
     cells, switches = CELLS, scan.switches
-    if not takes_arrays and not (under_jax and held.plain.takes_vmap(scan.times)):
-        cells, switches = _FEW_CELLS, np.r_[switches, scan.sides, _switches_when_moved(held, span)]
+    if not takes_arrays and not (under_jax and frozen.plain.takes_vmap(scan.times)):
+        cells, switches = (
+            _FEW_CELLS,
+            np.r_[switches, scan.sides, _jumps_with_nonzero_values(frozen, span)],
+        )
         switches = np.unique(switches, axis=0)
     times = np.unique(np.r_[span.grid(cells), switches[:, 0], scan.sides[:, 0]])
-    return Scan(_Slope(held, times, takes_arrays), span, cells, switches)
+    return Scan(_DirectionalDerivative(frozen, times, takes_arrays), span, cells, switches)
