@@ -1,1 +1,1 @@
-"""Helpers for arrays, arguments, wires and progress, which know nothing of evolutions."""
+"""General helpers for arrays, arguments, wires and progress reports. None is about evolutions."""

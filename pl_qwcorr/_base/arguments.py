@@ -1,4 +1,4 @@
-"""Checks on single arguments, with errors that name them."""
+"""Checks on single arguments. Each error names the argument that is wrong."""
 
 from numbers import Integral, Number
 from typing import Any
@@ -9,7 +9,7 @@ from pl_qwcorr._base.arrays import is_array, is_differentiated, value_or_none
 
 
 def real_value(name: str, value: Any) -> float:
-    """The finite float that a possibly trainable ``value`` has now, or an error that names it."""
+    """Return the current value of a real scalar as a finite float. It may be trainable."""
     if not isinstance(value, Number) and not is_array(value):
         raise TypeError(f"{name} must be one real number, got {type(value).__name__}")
     array = value_or_none(value)
@@ -26,7 +26,7 @@ def real_value(name: str, value: Any) -> float:
 
 
 def real_number(name: str, value: Any) -> float:
-    """:func:`real_value` for an argument that is kept as a constant."""
+    """Like :func:`real_value`, but refuse a value whose derivative would be lost in the float."""
     if is_differentiated(value):
         raise TypeError(
             f"{name} is kept as a constant, so its gradient would be lost; detach it. What is "
@@ -36,7 +36,7 @@ def real_number(name: str, value: Any) -> float:
 
 
 def integer(name: str, value: Any, low: float, high: float = np.inf) -> int:
-    """``value`` as an int within its limits, or an error that names the argument."""
+    """Return ``value`` as an int, after checking that ``low <= value <= high``."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     if not low <= int(value) <= high:
@@ -46,7 +46,7 @@ def integer(name: str, value: Any, low: float, high: float = np.inf) -> int:
 
 
 def boolean(name: str, value: Any) -> bool:
-    """``value`` as a bool. A string such as "no" would otherwise count as true."""
+    """Return ``value`` as a bool. Other types are refused, since "no" would count as true."""
     if value is not None and not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)

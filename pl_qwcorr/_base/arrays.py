@@ -1,4 +1,4 @@
-"""Numbers and arrays from any of NumPy, autograd, JAX and PyTorch."""
+"""Helpers that treat the numbers and arrays of NumPy, autograd, JAX and PyTorch alike."""
 
 import hashlib
 import warnings
@@ -11,17 +11,19 @@ import numpy as np
 import pennylane as qml
 from autograd.tracer import getval, isbox
 
-#: An array of any interface, possibly under differentiation.
+#: An array of NumPy, autograd, JAX or PyTorch. It may be being differentiated.
 Tensor = Any
 
-#: One real vector for each cutoff of a circuit.
+#: The weights of a circuit's linear combinations of unitaries (LCUs): one real vector for each
+#: cutoff.
 Weights = Sequence[Tensor]
 
+#: The types that never carry a derivative. Testing for them first is quicker than asking PennyLane.
 _PLAIN = frozenset([np.ndarray, float, int, complex, np.float64, np.complex128])
 
 
 def interface(value: Tensor) -> str:
-    """One of ``"numpy"``, ``"autograd"``, ``"jax"`` and ``"torch"``."""
+    """The library of ``value``: ``"numpy"``, ``"autograd"``, ``"jax"`` or ``"torch"``."""
     if type(value) in _PLAIN:
         return "numpy"
     return qml.math.get_interface(value)
@@ -99,7 +101,7 @@ def value_or_none(value: Tensor) -> np.ndarray | None:
 
 
 def value_of(value: Tensor) -> np.ndarray:
-    """The value as a plain array, where it is known not to be hidden."""
+    """The value as a plain array. Raises a TypeError if ``jax.jit`` or ``jax.vmap`` hides it."""
     array = value_or_none(value)
     if array is None:
         raise TypeError("this needs the value of an array, which jax.jit and jax.vmap hide")
@@ -107,7 +109,7 @@ def value_of(value: Tensor) -> np.ndarray:
 
 
 def detached(value: Tensor) -> Tensor:
-    """``value`` without its derivative. JAX and PyTorch arrays stay what they are."""
+    """``value`` without its derivative. A JAX or PyTorch array keeps its type."""
     if interface(value) in ("jax", "torch"):
         return qml.math.detach(value)
     return value_or_none(value) if interface(value) == "autograd" else value
@@ -124,7 +126,11 @@ def check_when_known(check: Callable[[np.ndarray], None], value: Tensor) -> None
 
 
 def checked(check: Callable[[np.ndarray], None], value: Tensor) -> Tensor:
-    """``value``, once ``check`` has passed. Under ``jax.jit`` no result is made without it."""
+    """Run ``check`` on ``value``, and return ``value``.
+
+    Under ``jax.jit`` the check becomes a callback on which the returned array depends. So the
+    compiled function cannot give a result without having passed the check.
+    """
     if (array := value_or_none(value)) is not None:
         check(array)
         return value
@@ -155,7 +161,11 @@ def as_double(value: Tensor) -> Tensor:
 
 
 def refuse_operator_array(value: Any) -> None:
-    """NumPy takes a sum or a product for a list of its operands, so nothing can be recovered."""
+    """Refuse the array of objects that autograd makes of ``coefficient * operator``.
+
+    NumPy treats a sum or a product of operators as a list of its operands. The array no longer says
+    which of the two it was, so the operator cannot be rebuilt from it.
+    """
     if (isbox(value) or isinstance(value, qml.numpy.tensor)) and value.dtype == object:
         raise TypeError(
             "under autograd, `coefficient * operator` is an array of objects and no longer an "
@@ -164,7 +174,10 @@ def refuse_operator_array(value: Any) -> None:
 
 
 def as_number(value: Tensor) -> Tensor:
-    """A Python number, which combines with every interface, unless it has a derivative."""
+    """Convert a scalar to a Python number, which can be combined with arrays of any library.
+
+    A scalar that is being differentiated stays a tensor, in double precision.
+    """
     if isinstance(value, float):
         return float(value)
     refuse_operator_array(value)
@@ -177,7 +190,7 @@ def as_number(value: Tensor) -> Tensor:
 
 
 def stack(parts: Sequence[Tensor]) -> Tensor:
-    """Arrays of one shape along a new first axis. Autograd's own stack takes quadratic time."""
+    """Stack arrays along a new first axis, without autograd's ``stack``, which is quadratic."""
     return autograd.numpy.array(parts) if any(map(isbox, parts)) else qml.math.stack(parts)
 
 
@@ -201,7 +214,7 @@ def real_vector(values: Sequence[Tensor]) -> Tensor:
 
 
 def as_float64(value: Tensor) -> Tensor:
-    """``value`` in double precision (JAX: the widest enabled), keeping its derivative."""
+    """``value`` in double precision, with its derivative. JAX needs ``jax_enable_x64`` for it."""
     kind = interface(value)
     if kind == "torch":
         return value.double()
@@ -209,9 +222,9 @@ def as_float64(value: Tensor) -> Tensor:
 
 
 def stored_weights(given: Any, checked: Tensor) -> Tensor:
-    """The ``checked`` copy of weights, but the ``given`` tensor itself under PyTorch.
+    """Choose the weights that a template keeps: the ``checked`` copy, or the ``given`` tensor.
 
-    PyTorch's optimizers update a tensor in place, and a template must follow them.
+    A PyTorch tensor is kept itself. Optimizers update it in place, and the template must see that.
     """
     return given if interface(given) == "torch" else checked
 
@@ -226,7 +239,10 @@ def warn_if_single_precision(values: Sequence[Tensor]) -> None:
 
 
 def to_interface(constant: Any, values: Sequence[Tensor]) -> Tensor:
-    """``constant`` as a PyTorch tensor if one of ``values`` is: those do not mix with arrays."""
+    """Convert ``constant`` to a PyTorch tensor if any of ``values`` is one.
+
+    PyTorch tensors cannot be combined with NumPy arrays, as those of the other libraries can.
+    """
     for value in values:
         if interface(value) == "torch" and interface(constant) != "torch":
             import torch
@@ -262,7 +278,7 @@ def stacked(name: str, values: Any) -> Tensor:
 
 
 def without_trailing_zeros(weights: Tensor) -> Tensor:
-    """Constant weights without their trailing zeros; trainable ones whole."""
+    """Drop the trailing zeros of weights in a plain NumPy array. Other weights stay whole."""
     if type(weights) is not np.ndarray or weights[-1] != 0:
         return weights
     return weights[: np.flatnonzero(weights).max(initial=0) + 1]

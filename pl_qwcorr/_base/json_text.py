@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-#: The largest weight, so that sums and squares of weights stay finite.
+#: The largest absolute value that a stored weight may have. Below it, sums and squares of weights
+#: stay finite in float64.
 MAX_WEIGHT = 1e100
 
 
 def text_of(entries: dict[str, Any]) -> str:
-    """With one line for each key."""
+    """Write ``entries`` as a JSON object, with one line for each key."""
     lines = [f'  "{key}": {json.dumps(value)}' for key, value in entries.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -23,13 +24,16 @@ def _without_repeats(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _whole_or_float(literal: str) -> int | float:
-    """JSON has one kind of number, so 2.0 may stand for 2. A sign is kept, even that of -0.0."""
+    """Parse a literal such as 2.0 as an int, because JSON has only one kind of number.
+
+    A negative literal stays a float, so that -0.0 keeps its sign.
+    """
     value = float(literal)
     return int(value) if value.is_integer() and not literal.startswith("-") else value
 
 
 def entries_of(text: str | bytes, kind: str, newest: int) -> dict[str, Any]:
-    """The JSON object in ``text``, if it says that it is a ``kind`` of a known version."""
+    """Parse ``text``, and check that it is a stored ``kind`` of a version up to ``newest``."""
     hint = "from_json takes the contents of a file, as in from_json(Path(name).read_bytes())"
     if not isinstance(text, str | bytes | bytearray):
         raise TypeError(f"text must be str or bytes, got {type(text).__name__}; {hint}")

@@ -1,4 +1,7 @@
-"""The module paths and class names of earlier releases, by which their pickles find our classes."""
+"""Keeps the module paths and class names of earlier releases importable.
+
+A pickle names each class by its module. So an old pickle opens only if that path still works.
+"""
 
 import sys
 from importlib import import_module
@@ -36,7 +39,7 @@ _FOLDERS = {
     "mpi": "simulator.mpi",
 }
 
-#: For a module of today, the old and the new name of each class that was renamed.
+#: The classes that were renamed, as {current module: {old name: new name}}.
 _CLASSES = {
     "schedules.shape": {"Chain": "Product"},
     "templates.nested_op": {"Stencil": "NestedOp"},
@@ -70,10 +73,12 @@ class _OldPathImporter(MetaPathFinder, Loader):
 
 
 def keep_old_paths() -> None:
+    """Install the old names. The package calls this once, when it is imported."""
     for path, names in _CLASSES.items():
         for old, new in names.items():
             setattr(_module(path), old, getattr(_module(path), new))
     sys.meta_path.insert(0, _OldPathImporter())
-    # These were attributes of their packages as soon as pl_qwcorr was imported.
+    # Earlier releases loaded these modules with the package, so that ``qw.series`` and the like
+    # worked without an import. Importing them here keeps that so.
     for old in "series", "methods", "qsp", "tuning", *_MODULES:
         _module(old)

@@ -1,27 +1,29 @@
-"""Reports on standard error for work that runs long."""
+"""Progress reports for long computations, written to standard error."""
 
 import sys
 from time import monotonic
 from typing import Self
 
-#: Seconds of silence before the first report, unless reports were asked for.
+#: By default a computation must run for this many seconds before it reports its progress.
 DELAY = 5.0
 
-#: Whether another process of the same job reports for this one.
+#: Turns all reports off. Under MPI it is set on every rank but the first, so that each report
+#: appears once.
 muted = False
 
 
 class Progress:
-    """Call it with a short status as often as convenient, inside a ``with`` block.
+    """A progress report. Inside a ``with`` block, call it with a status as often as you like.
 
-    A terminal gets one line, rewritten about once a second. A log file gets a new line each time
-    that the time spent has grown fourfold.
+    On a terminal it rewrites one line about once a second. In a log file it adds a line each time
+    the elapsed time has grown fourfold.
 
     Args:
         enabled: True reports from the start, False never, and None after ``DELAY`` seconds.
 
     Attributes:
-        stage: shown before each status, for a caller that hands the reporting on.
+        stage: a label that is shown before each status. A caller sets it before passing this object
+            to the function that does the work.
     """
 
     def __init__(self, enabled: bool | None = None, stage: str = ""):

@@ -10,12 +10,15 @@ from pl_qwcorr._base.arrays import digest
 
 
 def round_up(bound: float) -> str:
-    """An upper bound to three digits, so that the printed figure is still a bound."""
+    """Format an upper bound with three digits, rounded up so that it is still a bound."""
     return f"{float(Context(3, ROUND_CEILING).create_decimal(repr(float(bound)))):.3g}"
 
 
 class Value:
-    """Equality and hashing by every entry of ``_identity()``. Copies are the object itself."""
+    """An immutable object that is compared and hashed by the entries of ``_identity()``.
+
+    Copying it returns the object itself.
+    """
 
     def _identity(self) -> Sequence[Any]:
         raise NotImplementedError
@@ -68,7 +71,7 @@ def summary_html(title: str, rows: Sequence[tuple[str, str]]) -> str:
 
 
 def distinct_texts(first: Any, second: Any) -> tuple[str, str]:
-    """Two numbers in as many digits as it takes to see that they differ, and at least six."""
+    """Format two numbers with enough digits to show that they differ, and with at least six."""
     for digits in range(6, 18):
         texts = f"{first:.{digits}g}", f"{second:.{digits}g}"
         if texts[0] != texts[1]:

@@ -10,7 +10,11 @@ from pennylane.wires import Wires
 
 
 def _in_order(name: str, labels: Set) -> list:
-    """A set of strings comes in another order in every process."""
+    """Give a set of wire labels an order that is the same in every process.
+
+    Python orders a set of strings differently in each process. The order of the system wires
+    changes the result, so for them such a set is refused.
+    """
     if all(isinstance(label, Integral) for label in labels) and list(labels) == sorted(labels):
         return list(labels)
     if name == "wires" and len(labels) > 1:
@@ -30,7 +34,7 @@ def as_wires(name: str, wires: Any) -> Wires:
 
 
 def exact_wires(wires: Any, needed: int) -> Wires:
-    """The system wires that a user gave for an H on ``needed`` qubits."""
+    """Check that the user gave exactly ``needed`` system wires, and return them."""
     wires = as_wires("wires", wires)
     if len(wires) != needed:
         raise ValueError(f"H acts on {needed} wires, but wires has {len(wires)}: {list(wires)}")
@@ -40,7 +44,11 @@ def exact_wires(wires: Any, needed: int) -> Wires:
 def spare_wires(
     given: Any, needed: int, taken: Iterable, name: str = "work_wires", prefix: str = "qw."
 ) -> Wires:
-    """The first ``needed`` of the ``given`` wires, or as many labels of their own."""
+    """Choose ``needed`` extra wires that are not ``taken``.
+
+    They are the first of the ``given`` wires. If ``given`` is None, they get new labels that
+    consist of ``prefix`` and a number.
+    """
     taken = set(taken)
     if given is None:
         labels = (f"{prefix}{number}" for number in count())

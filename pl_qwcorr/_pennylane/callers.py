@@ -20,8 +20,8 @@ _METRIC = "pennylane.gradients.metric_tensor"
 _ADJOINT_METRIC = "pennylane.gradients.adjoint_metric_tensor"
 _FISHER_OF_QNODE = {"pennylane.gradients.fisher", "pennylane.workflow.qnode"}
 
-#: How many frames up the call stack to look for a noise transform. That leaves room for nested
-#: wrappers.
+#: How many frames of the call stack are searched for a noise transform. The number leaves room for
+#: wrappers around the template, which add frames of their own.
 _NOISE_DEPTH = 8
 
 
@@ -33,7 +33,8 @@ def _calling_modules(depth: int | None = None) -> set[str]:
 def warn_if_noise_skips(name: str) -> None:
     """Warn if a noise transform is asking whether the template ``name`` has a decomposition.
 
-    Both transforms ask that, and then open only the operations that ``qml.templates`` names.
+    ``qml.add_noise`` and ``qml.noise.insert`` both ask that. But they then decompose only the
+    operations in ``qml.templates``, so they add no noise inside ours.
     """
     for module in _calling_modules(_NOISE_DEPTH).intersection(_NOISE):
         warnings.warn(
@@ -45,7 +46,7 @@ def warn_if_noise_skips(name: str) -> None:
 
 
 def check_trainable_metric(name: str, data: Sequence[Tensor]) -> None:
-    """Say where PennyLane's metric transforms fail on the trainable template ``name``."""
+    """Raise or warn if a metric transform that mishandles trainable templates is the caller."""
     way_out = (
         "Take the metric tensor from the Jacobian of qml.state() on qwcorr.qubit, as under "
         "'Metric tensors' in docs/pennylane-traps.md"

@@ -1,8 +1,9 @@
 """Letting a template build its own controlled form for any number of controls.
 
-With the decomposition graph off, PennyLane offers that for one control only. For more it controls
-every gate, which makes an evolution dozens of times longer. It has no hook for this, so the one
-function that decides is wrapped. Other operators pass through unchanged.
+With the decomposition graph off, PennyLane lets an operation do that for one control only. With
+more controls it controls every gate of the decomposition, which makes an evolution dozens of times
+longer. PennyLane has no hook to change this, so we wrap the private function that decomposes
+controlled operations. Other operators pass through the wrapper unchanged.
 """
 
 from functools import wraps

@@ -23,7 +23,10 @@ _REGISTRY_LOCK = RLock()
 
 
 class Blueprint:
-    """A template's key in the graph. Those that differ only in labels and values share one."""
+    """The key by which the graph identifies a template.
+
+    Templates that differ only in their wire labels and parameter values have equal keys.
+    """
 
     def __init__(self, example: Any):
         self.example = example
@@ -55,7 +58,7 @@ def _describes(cls: type, params: dict) -> bool:
 
 @cache
 def _rules(cls: Any) -> dict[str, Any]:
-    """One rule each for the template, its adjoint and its controlled form, by the graph's names."""
+    """The rules for ``cls``, its adjoint and its controlled form, keyed by the graph's names."""
 
     def applies(**params: Any) -> bool:
         return _describes(cls, params)
@@ -77,7 +80,7 @@ def _rules(cls: Any) -> dict[str, Any]:
         base_params: dict, num_control_wires: int, num_zero_control_values: int, **_: Any
     ) -> dict:
         example = base_params["base"].example
-        # Any labels will do for counting, and the example cannot have these.
+        # The labels do not affect the counts. These cannot clash with the example's wires.
         controls = [(Blueprint, len(example.wires) + i) for i in range(num_control_wires)]
         op = example.with_controls(controls)
         return {**_resources([(op, 1)]), qml.X: 2 * num_zero_control_values}
@@ -100,7 +103,11 @@ def _rules(cls: Any) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class _IsNotTemplate:
-    """A condition for the rule of another class with the name of ``cls``, to keep it off ours."""
+    """A condition that is false for our template ``cls``.
+
+    It is added to the rules of other classes of the same name, so that the graph does not apply
+    those rules to our template.
+    """
 
     cls: type
 
@@ -118,7 +125,8 @@ def _subclasses(cls: type) -> Iterator[type]:
 def _is_for_other_class(rule: Any, cls: type) -> bool:
     """Whether a rule under the name of ``cls`` was written for another class of that name.
 
-    A user's rule is taken to be for ``cls``, unless they have an operator of that name.
+    A rule that a user wrote is assumed to be for ``cls``, unless the user has also defined an
+    operator of that name.
     """
     if rule.name.startswith("qwcorr_"):
         return False
@@ -132,8 +140,9 @@ def _is_for_other_class(rule: Any, cls: type) -> bool:
 def _register_rules(cls: type) -> str:
     """Give the decomposition graph the rules of ``cls``, and return the name they are under.
 
-    The graph offers a rule to every operator of that name. So ours are registered only once it
-    asks about ``cls``, and each class's rules get a condition that refuses the other's operators.
+    The graph offers a rule to every operator of the same name. So our rules are registered only
+    when the graph first asks about ``cls``. If another class has that name, the rules of each class
+    get a condition that rejects the operators of the other.
     """
     rules, not_template = _rules(cls), _IsNotTemplate(cls)
     with _REGISTRY_LOCK:
@@ -143,7 +152,8 @@ def _register_rules(cls: type) -> str:
                 qml.add_decomps(name, rules[name])
             for rule in registered:
                 if not_template not in rule._conditions and _is_for_other_class(rule, cls):
-                    rule._conditions.insert(0, not_template)  # first, as the others may raise
+                    # Ours goes first, because the other conditions may raise on a template.
+                    rule._conditions.insert(0, not_template)
     return cls.__name__
 
 
@@ -161,9 +171,10 @@ to_name.register(TemplateType, _register_rules)
 
 
 def release_typename(cls: type) -> None:
-    """Rename ``cls`` to "qwcorr.<class>" among pytrees, and give "qml.<class>" back to its owner.
+    """Register ``cls`` as the pytree type "qwcorr.<class>", and release the name "qml.<class>".
 
-    Every new operator class takes the latter name, by which ``qml.data`` loads operators.
+    PennyLane gives every new operator class the name "qml.<class>", even if another class has it
+    already. ``qml.data`` loads operators by that name, so it is returned to the other class.
     """
     taken = pytrees.type_to_typename[cls]
     own = pytrees.type_to_typename[cls] = f"qwcorr.{cls.__name__}"

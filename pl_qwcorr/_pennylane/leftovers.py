@@ -1,9 +1,10 @@
 """Taking an H that was built inside a QNode off the queue, with the operators it was built from.
 
-PennyLane queues every new operator as a gate, and removes it when another takes it as an operand.
-Arithmetic on a ``LinearCombination``, ``simplify``, ``map_wires`` and the converters omit that
-removal. Their leftovers are recognised by the Python objects that they share with H, never by value
-alone, so that an equal operator which the user applies on purpose stays.
+PennyLane queues every new operator as a gate, and removes it again when it becomes the operand of
+another. Arithmetic on a ``LinearCombination``, ``simplify``, ``map_wires`` and the converters from
+other packages omit that removal, so their intermediate operators would be applied as gates. We
+recognise these leftovers by the Python objects that they share with H, and never by value alone. So
+an equal operator that the user applies on purpose stays on the queue.
 """
 
 from collections import defaultdict
@@ -23,7 +24,7 @@ from pl_qwcorr._pennylane.queues import QueueReader, newest_first, open_queues
 
 
 class _QueuedArithmetic(QueueReader):
-    """The sums, products and multiples on a queue, by the objects that they are made of."""
+    """An index of a queue's sums, products and multiples, by the objects that each contains."""
 
     def __init__(self, queue: AnnotatedQueue):
         super().__init__(queue)
@@ -40,7 +41,10 @@ class _QueuedArithmetic(QueueReader):
         self._entries.append(entry)
 
     def has_entries_besides(self, H: Any) -> bool:
-        """Whether a search could find anything but H. Mostly not, which saves building an index."""
+        """Whether the queue may hold arithmetic other than H.
+
+        Usually it does not, and then the index need not be built.
+        """
         # An entry that was taken as an operand never returns to the queue, so it is dropped.
         new = [entry for entry in self._entries[self._indexed :] if entry in self._queue]
         self._entries[self._indexed :] = new
@@ -102,7 +106,7 @@ def _is_mapped_to(first: LinearCombination, second: LinearCombination) -> bool:
 
 
 def _is_scaled_into(part: LinearCombination, whole: LinearCombination) -> bool:
-    """Whether a run of the terms of ``whole`` is a multiple of ``part``."""
+    """Whether some consecutive terms of ``whole`` are a multiple of ``part``."""
     if not part.ops:
         return False
     own, all_terms = [id(op) for op in part.ops], [id(op) for op in whole.ops]
@@ -119,7 +123,7 @@ def _is_scaled_into(part: LinearCombination, whole: LinearCombination) -> bool:
 
 
 class _Ingredients:
-    """The objects that an operator H is made of, by their ids."""
+    """The ids of the objects in an operator H: operands, Pauli words and coefficient lists."""
 
     def __init__(self, H: Operator | PauliSentence):
         self.parts = list(_with_operands(H))
@@ -134,7 +138,12 @@ class _Ingredients:
         self.objects = self.ids | self.words | self.kept | coefficients
 
     def include(self, op: Operator, enclosing: bool) -> bool:
-        """Whether H was made from ``op``, which may be on an ``enclosing`` function's queue."""
+        """Whether H was made from ``op``.
+
+        ``enclosing`` says that ``op`` is on the queue of an outer recording context. PennyLane
+        removes operands from the innermost queue only, so there even H's own operands can be left
+        over.
+        """
         if id(op) in self.ids:
             return enclosing
         if id(op.pauli_rep) in self.kept or id(op.hyperparameters) in self.kept:

@@ -56,7 +56,8 @@ class SettingsOperation(Operation, metaclass=graph.TemplateType):
     resource_keys = {"base"}
 
     settings: Settings
-    queued_by_unflatten = False  # if so, it is on a queue although the user did not apply it
+    # True if rebuilding the operation from a pytree queued it, although the user did not apply it.
+    queued_by_unflatten = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -71,7 +72,7 @@ class SettingsOperation(Operation, metaclass=graph.TemplateType):
 
     @classmethod
     def assemble(cls, data: Sequence[Tensor], wires: WiresLike, settings: Settings) -> Self:
-        """An instance from parts that need no checks. It is not queued."""
+        """Make an instance directly from its parts, without checking them or queueing it."""
         op = object.__new__(cls)
         with qml.QueuingManager.stop_recording():
             op._define(data, wires, settings)
@@ -105,7 +106,7 @@ class SettingsOperation(Operation, metaclass=graph.TemplateType):
 
     @property
     def hash(self) -> int:
-        """Depends on every digit of every weight. PennyLane's own collides for long arrays."""
+        """A hash of every digit of every parameter. PennyLane's own collides for long arrays."""
         values = [
             id(array) if (value := value_or_none(array)) is None else value for array in self.data
         ]

@@ -16,7 +16,7 @@ def open_queues() -> list[AnnotatedQueue]:
 
 
 def newest_first(queue: AnnotatedQueue) -> Iterator[Any]:
-    """What a context has recorded, backwards and without copying it."""
+    """Iterate over a queue from its newest entry to its oldest, without copying it."""
     return (key.obj for key in OrderedDict.__reversed__(queue))
 
 
@@ -37,7 +37,7 @@ class QueueReader:
 
     @classmethod
     def of(cls, queue: AnnotatedQueue) -> Self:
-        """The reader of a queue, brought up to date."""
+        """Return the one reader of ``queue``, after it has read any new entries."""
         key = cls, id(queue)
         if key not in cls._readers:
             cls._readers[key] = cls(queue)

@@ -1,1 +1,4 @@
-"""Step 1, read: from anything that a user calls H to its terms, coefficients and wires."""
+"""Reads the user's H, in any supported form, into terms, coefficients and wires.
+
+This is step 1 of the six in docs/architecture.md.
+"""

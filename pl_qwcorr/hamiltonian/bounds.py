@@ -1,4 +1,4 @@
-"""Bounds on the coefficients of a Pauli sum, from the ways in which users give them."""
+"""Turns the ``bounds`` argument into one bound for the coefficient of each Pauli word in H."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -18,7 +18,7 @@ Bounds: TypeAlias = float | Sequence[float] | np.ndarray | Operator | PauliSente
 
 
 def automatic_bounds(total: PauliSum) -> dict[Word, float]:
-    """The size of each word's coefficient, plus 1% of their mean so that no bound is 0."""
+    """Default bounds: each coefficient's absolute value, plus 1% of their mean so none is 0."""
     words = [word for word in total.terms if word]
     values = value_or_none(total.vector(words))
     if values is None:
@@ -36,7 +36,12 @@ def _positive(value: Any) -> float:
 
 
 def given_bounds(bounds: Bounds, H: Hamiltonian) -> dict[Word, float]:
-    """The bound on each word that H may hold. If several terms hold a word, their bounds add up."""
+    """The user's bound on the coefficient of each Pauli word that H may contain.
+
+    ``bounds`` is one number for all words, one number for each term of H as it was written, or an
+    operator whose coefficients are the bounds. If several terms contain the same word, their bounds
+    from a sequence add up.
+    """
     total, written = H.pauli_sum, H.written_terms
     operator = Hamiltonian(bounds, total.wires)
     if isinstance(bounds, Operator) or not operator.is_matrix:  # the bounds are its coefficients

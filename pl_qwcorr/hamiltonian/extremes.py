@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
-#: A matrix with at most this many rows is diagonalised, which is exact and quick enough.
+#: Callers diagonalise a matrix with at most this many rows, which is exact and quick enough. For a
+#: larger one they use ``extreme_vector``.
 DENSE_ROWS = 256
 
 

@@ -1,4 +1,4 @@
-"""Hamiltonians that are neither PennyLane qubit operators nor arrays."""
+"""Converts fermionic, OpenFermion and Qiskit Hamiltonians to PennyLane qubit operators."""
 
 from numbers import Number
 from typing import Any
@@ -26,12 +26,15 @@ def _is_instance(value: Any, package: str, name: str) -> bool:
 
 
 def _on_all_wires(H: Operator, qubits: int) -> Operator:
-    """H on the wires 0, 1, 2, ... in that order, the idle ones included."""
+    """Add a zero term to H, so that its wires are 0, 1, 2, ... in order, idle ones included."""
     return qml.sum(qml.s_prod(0.0, qml.Identity(range(qubits))), H)
 
 
 def _jordan_wigner(H: FermiWord | FermiSentence) -> Operator:
-    """Map H to qubits word by word, since PennyLane drops a whole sentence's small coefficients."""
+    """Map H to qubits one term at a time.
+
+    Given a whole ``FermiSentence``, ``qml.jordan_wigner`` drops the small coefficients.
+    """
     terms = [(H, 1.0)] if isinstance(H, FermiWord) else H.items()
     total = PauliSentence()
     for word, coefficient in terms:
@@ -59,14 +62,15 @@ def converted(H: Any) -> Any:
 
 
 def written_terms(H: Any, operator: Any) -> list[Any] | None:
-    """The terms that H was written as, without their coefficients. ``operator`` is H converted.
+    """The terms of H as the user wrote them, without their coefficients.
 
-    None if they are fermionic, since mapping them to qubits changes them.
+    ``operator`` is ``converted(H)``. The result is None for a fermionic H, because its terms do not
+    correspond one to one to those of the qubit operator.
     """
     from_openfermion = _is_instance(H, "openfermion", "FermionOperator")
     if from_openfermion or isinstance(H, FermiWord | FermiSentence):
         return None
-    H = H if operator is H else operator.operands[-1]  # without what _on_all_wires adds
+    H = H if operator is H else operator.operands[-1]  # drop the zero term of _on_all_wires
     if isinstance(H, PauliSentence):
         return list(H)
     if isinstance(H, qml.ops.LinearCombination):

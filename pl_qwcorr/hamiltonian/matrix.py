@@ -31,19 +31,24 @@ from pl_qwcorr.hamiltonian.validation import (
     require_known_values,
 )
 
-#: A trainable ``qml.Hermitian`` is written as a dense matrix on at most this many wires.
+#: A trainable ``qml.Hermitian`` keeps the derivatives in its entries if H has at most this many
+#: wires. That takes a dense matrix on all of them.
 _MAX_DENSE_WIRES = 11
 
 
 class Matrix(NamedTuple):
-    """H as a constant matrix. If it is trainable, it is also ``terms`` times ``coefficients``."""
+    """H as the constant sparse matrix ``values``.
+
+    If H is being differentiated, it also equals the sum of ``terms`` weighted by ``coefficients``,
+    which carry the derivatives.
+    """
 
     wires: Wires
     values: sparse.csr_array
     terms: MatrixTerms | None = None
     coefficients: Tensor | None = None
     no_gradient_marker: Tensor | None = None  # see refusing_gradient
-    given_rows: int | None = None  # before the padding
+    given_rows: int | None = None  # the number of rows before padding to a power of two
 
 
 def hermitian_matrix(H: Any) -> sparse.csr_array:
@@ -79,7 +84,7 @@ def hermitian_matrix(H: Any) -> sparse.csr_array:
 
 
 def operator_matrix(op: Operator, wires: Wires) -> Any:
-    """``op`` as a sparse matrix on ``wires``. No factor is dense on more than its own wires."""
+    """``op`` as a sparse matrix on ``wires``. A factor is made dense only on its own wires."""
     if isinstance(op, qml.ops.SProd):
         return complex(value_of(as_number(op.scalar))) * operator_matrix(op.base, wires)
     if isinstance(op, qml.ops.Sum | qml.ops.Prod):

@@ -14,8 +14,9 @@ from pl_qwcorr.hamiltonian.operators import HermitianOperator, SparseOperator
 class MatrixTerms(NamedTuple):
     """Hermitian matrices D_l of shape (size, size), with H = sum_l values[l] D_l.
 
-    The four arrays have one element for each stored entry e. It adds weights[e] at (rows[e],
-    columns[e]) of the term term_numbers[e], and the conjugate at the mirrored place.
+    The four arrays have one element for each stored entry e. That entry adds weights[e] at
+    (rows[e], columns[e]) of the matrix D_l with l = term_numbers[e]. It also adds the complex
+    conjugate at (columns[e], rows[e]).
     """
 
     rows: np.ndarray
@@ -41,7 +42,7 @@ class MatrixTerms(NamedTuple):
         return np.bincount(self.term_numbers, sums, self.term_count)
 
     def row_sum_gradient(self, matrix: sparse.csr_array) -> np.ndarray:
-        """The gradient of the largest absolute row sum of ``matrix`` in the values."""
+        """The gradient, with respect to the values, of the largest absolute row sum of ``matrix``."""
         row = int(np.argmax(abs(matrix).sum(axis=1)))
         phases = np.sign(matrix[[row]].toarray()[0].conj())
         direct = (self.rows == row) * self.weights * phases[self.columns]
@@ -50,7 +51,10 @@ class MatrixTerms(NamedTuple):
 
 
 def entry_terms(matrix: Tensor, size: int) -> tuple[MatrixTerms, Tensor]:
-    """A dense, trainable matrix, padded to ``size`` rows, with one term for each entry."""
+    """Write a dense trainable matrix as one term for each entry, and return the values too.
+
+    The terms are padded with zeros to ``size`` rows.
+    """
     rows, columns = np.indices(tuple(matrix.shape)).reshape((2, -1))
     values, weights = as_double(matrix).reshape((-1,)), np.full(len(rows), 0.5)
     if is_complex(values):  # the imaginary parts get terms of their own, so that values are real
@@ -60,12 +64,13 @@ def entry_terms(matrix: Tensor, size: int) -> tuple[MatrixTerms, Tensor]:
 
 
 def scalar_terms(scalars: Sequence[Tensor], matrices: Sequence[Any]) -> tuple[MatrixTerms, Tensor]:
-    """A sum of trainable scalars times constant sparse matrices."""
+    """The terms and the real values for a sum of trainable scalars times constant matrices."""
     parts = [sparse.coo_array(matrix) for matrix in matrices]
     values = list(scalars)
     for scalar, part in zip(scalars, tuple(parts), strict=True):
         if is_complex(scalar):
-            values.append(-1j * scalar)  # only real parts are kept, and this one's is Im(scalar)
+            # Only real parts are kept below, and the real part of this value is Im(scalar).
+            values.append(-1j * scalar)
             parts.append(1j * part)
     terms = MatrixTerms(
         np.concatenate([part.row for part in parts]),

@@ -36,7 +36,7 @@ class Terms(Protocol):
 
 
 class SparseOperator:
-    """A sparse matrix of norm at most ``alpha``, with the bounds of Gershgorin's discs."""
+    """A sparse matrix of norm at most ``alpha``. Gershgorin's discs bound its spectrum."""
 
     def __init__(self, matrix: Any, alpha: float):
         self.matrix = matrix = sparse.csr_array(matrix)

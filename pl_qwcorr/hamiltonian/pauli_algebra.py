@@ -1,4 +1,4 @@
-"""Sums of Pauli words as matrices, and as the terms of a trainable H."""
+"""Algebra on sums of Pauli words: commutation, sparse matrices and matrix elements."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
@@ -13,11 +13,13 @@ from scipy import sparse
 
 from pl_qwcorr.hamiltonian.operators import SparseOperator
 
-#: A Pauli word as (position, letter) pairs in order of position.
+#: A Pauli word as (position, letter) pairs, sorted by position. A position is an index into the
+#: system wires, and the identity is the empty tuple.
 Word = tuple[tuple[int, str], ...]
 
 
 def word_text(word: Word, wires: Wires) -> str:
+    """The Pauli word as a user would type it, such as "X(0) @ Z('a')", for error messages."""
     return " @ ".join(f"{letter}({wires[position]!r})" for position, letter in word)
 
 
@@ -27,8 +29,9 @@ def on_wires(word: Word, wires: Sequence[Hashable]) -> dict[Hashable, str]:
 
 
 def anticommuting_sets(words: Sequence[Word]) -> Iterator[int]:
-    """For each word, a number whose bit j is set if it anticommutes with word j."""
-    holders: dict[tuple[int, str], int] = defaultdict(int)  # a bit for each word with that factor
+    """For each Pauli word, yield an integer whose bit j is set if it anticommutes with word j."""
+    # For each (position, letter), bit j says whether word j has that factor.
+    holders: dict[tuple[int, str], int] = defaultdict(int)
     for number, word in enumerate(words):
         for factor in word:
             holders[factor] |= 1 << number
@@ -38,7 +41,7 @@ def anticommuting_sets(words: Sequence[Word]) -> Iterator[int]:
 
 
 def anticommutation_table(words: Sequence[Word]) -> sparse.csr_array:
-    """1 for each pair of words that anticommute."""
+    """A sparse matrix whose entry (i, j) is 1 if Pauli words i and j anticommute, and else 0."""
     packed = (bits.to_bytes(len(words) // 8 + 1, "little") for bits in anticommuting_sets(words))
     rows = [
         np.flatnonzero(np.unpackbits(np.frombuffer(b, np.uint8), bitorder="little")) for b in packed
@@ -48,20 +51,24 @@ def anticommutation_table(words: Sequence[Word]) -> sparse.csr_array:
 
 
 def signs_of(bits: np.ndarray) -> np.ndarray:
-    """-1.0 where an odd number of bits are set, and else 1.0."""
+    """The parity of each integer as a sign: -1.0 if an odd number of its bits are set, else 1.0."""
     return 1.0 - 2.0 * (np.bitwise_count(bits) & 1)
 
 
 @dataclass(frozen=True, eq=False)
 class PauliTerms:
-    """Pauli words on ``qubits`` wires; see ``operators.Terms``."""
+    """Pauli words on ``qubits`` wires, without coefficients. It implements ``operators.Terms``."""
 
     words: Sequence[Word]
     qubits: int
 
     @cached_property
     def masks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Row j of word l holds factors[l] (-1)^|j & signs[l]| in column j ^ flips[l]."""
+        """The arrays ``(flips, signs, factors)``, which describe the matrix of each Pauli word.
+
+        Row j of the matrix of word l has one entry, in column j ^ flips[l]. Its value is
+        factors[l], negated if j & signs[l] has an odd number of bits set.
+        """
         factors = list(chain.from_iterable(self.words))
         positions, letters = map(itemgetter(0), factors), map(itemgetter(1), factors)
         bits = np.int64(1) << (self.qubits - 1 - np.fromiter(positions, np.int64))
@@ -87,9 +94,10 @@ class PauliTerms:
         return result
 
     def matrix(self, values: np.ndarray) -> sparse.csr_array:
-        """The sum as a CSR matrix, real if it can be, in time linear in its entries.
+        """The sum with the coefficients ``values`` as a CSR matrix, which is real if possible.
 
-        Words that flip the same wires fill the same entries (j, j ^ flips), one for each row.
+        The time is linear in the number of entries. Pauli words that flip the same wires fill the
+        same entries (j, j ^ flips), one in each row j.
         """
         (flips, signs, factors), size = self.masks, 2**self.qubits
         if not len(flips):
@@ -97,7 +105,9 @@ class PauliTerms:
         weights = values * (factors if factors.imag.any() else factors.real)
         flipped = np.unique(flips).astype(np.int32)
         chunk = min(size, 2 ** max(18 - len(flips).bit_length(), 8))
-        # A sign factorises into a part that the low bits of the row decide, which chunks share.
+        # The rows are built in chunks. An entry's sign is a factor from the high bits of its row
+        # times a factor from the low bits. The second is the same in every chunk, so it is computed
+        # once.
         low = np.arange(chunk, dtype=np.int32)
         groups = [np.flatnonzero(flips == mask) for mask in flipped]
         tables = [signs_of(signs[group, None] & low) for group in groups]
@@ -119,7 +129,11 @@ class PauliTerms:
 
 @dataclass(frozen=True, eq=False)
 class PauliOperator:
-    """A sum of words. The simulator reads the words of a large one, and builds no matrix."""
+    """A sum of Pauli words as a ``HermitianOperator``.
+
+    The sparse matrix is built on first use. For a large H the simulator reads ``terms`` and
+    ``values`` directly, so that no matrix is built.
+    """
 
     terms: PauliTerms
     values: np.ndarray

@@ -36,10 +36,11 @@ class NotPauliError(TypeError):
 
 
 class PauliSum(NamedTuple):
-    """Each word with its coefficient, in the order given. The identity is the empty word.
+    """A Pauli sum: ``terms`` maps each Pauli word to its coefficient, in the order given.
 
-    A coefficient is a float, or a tensor if it is being differentiated; constant zeros are left
-    out. ``no_gradient_marker`` is for PyTorch parameters of H that are in no coefficient.
+    The identity is the empty word. A coefficient is a float, or a tensor if it is being
+    differentiated. Constant zeros are left out. ``no_gradient_marker`` is set if H has trainable
+    PyTorch parameters that are not coefficients; see ``validation.refusing_gradient``.
     """
 
     wires: Wires
@@ -52,7 +53,10 @@ class PauliSum(NamedTuple):
 
 
 def _expand(op: Operator) -> PauliSentence:
-    """Unlike ``qml.pauli_decompose``, this drops no coefficient above rounding."""
+    """Expand the matrix of ``op`` in Pauli words.
+
+    Unlike ``qml.pauli_decompose``, this drops only coefficients at the level of rounding errors.
+    """
     if len(op.wires) > MAX_EXPANDED_WIRES or isinstance(op, qml.SparseHamiltonian):
         raise NotPauliError(
             f"H holds a sparse matrix or a factor on more than {MAX_EXPANDED_WIRES} wires that "
@@ -77,13 +81,17 @@ def _expand(op: Operator) -> PauliSentence:
 
 @cache
 def is_a(kind: Any, *others: Any) -> bool:
-    """``issubclass``, which is slow for PennyLane's abstract classes."""
+    """A cached ``issubclass``. The plain one is slow for PennyLane's abstract classes."""
     return issubclass(kind, others)
 
 
 def has_reliable_sentence(op: Operator) -> bool:
-    """That of a ``change_op_basis`` has its factors reversed, and trainable scalars are better
-    read from the operands, which follow PyTorch's updates in place."""
+    """Whether ``op.pauli_rep`` exists and can be trusted.
+
+    It cannot be trusted in two cases. For a ``change_op_basis`` it has the factors in reverse
+    order. And it misses PyTorch's in-place updates of a trainable scalar, which the operands
+    follow.
+    """
     pending = [op]
     while pending:
         part = pending.pop()
@@ -108,7 +116,8 @@ def _summed(op: qml.ops.Sum, lost_parameters: list[Tensor]) -> PauliSentence:
     for operand in operands:
         for word, value in _sentence(operand, lost_parameters).items():
             total[word] = total[word] + value if word in total else value
-    # Simplifying writes a coefficient of 1 as no factor at all, but keeps it in the sentence.
+    # ``simplify`` drops a factor whose value is 1 from the operands, even a trainable one. That
+    # factor survives in ``pauli_rep``, so its derivative is taken from there.
     for word, value in (op.pauli_rep or {}).items():
         if is_differentiated(value) and not is_differentiated(total[word]):
             total[word] = as_number(value)
@@ -158,9 +167,9 @@ def _check_values(sentence: PauliSentence, hermitian: bool) -> None:
 
 
 def read_pauli_sum(H: Any, wires: Any = None, hermitian: bool = True) -> PauliSum:
-    """An operator, sentence or word on ``wires``, which are its own by default.
+    """Read an operator, ``PauliSentence`` or ``PauliWord`` as a Pauli sum on ``wires``.
 
-    Unless it must be ``hermitian``, the coefficients may be complex.
+    The wires are those of H by default. With ``hermitian=False`` the coefficients may be complex.
     """
     H = PauliSentence({H: 1.0}) if isinstance(H, PauliWord) else H
     if not isinstance(H, Operator | PauliSentence):

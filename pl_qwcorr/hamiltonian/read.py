@@ -34,7 +34,7 @@ class Hamiltonian:
 
     @classmethod
     def of(cls, H: Any, wires: Any = None) -> "Hamiltonian":
-        """H itself if it has been read already."""
+        """Read H, unless it is a ``Hamiltonian`` already."""
         return H if isinstance(H, Hamiltonian) else cls(H, wires)
 
     @property
@@ -46,7 +46,7 @@ class Hamiltonian:
 
     @cached_property
     def pauli_sum(self) -> PauliSum:
-        """Raises ``NotPauliError`` if H has no Pauli expansion of reasonable size."""
+        """H as a Pauli sum. Raises ``NotPauliError`` if that expansion would be too large."""
         return read_pauli_sum(self._source, self.wires)
 
     @cached_property
@@ -58,7 +58,7 @@ class Hamiltonian:
 
     @property
     def may_be_unitary_sum(self) -> bool:
-        """Whether H is a sum of other operations than Pauli words, with no traced parameter."""
+        """Whether H is a sum that is not made of Pauli words alone, and has no traced parameter."""
         H = self._source
         return (
             isinstance(H, qml.ops.Sum) and H.pauli_rep is None and not any(map(is_traced, H.data))
@@ -66,16 +66,16 @@ class Hamiltonian:
 
     @cached_property
     def unitary_terms(self) -> tuple[list[complex], list[Operator]]:
-        """Constant coefficients, and operators that are yet to be checked for being unitary."""
+        """H as constant coefficients and operators. The caller checks that those are unitary."""
         with qml.QueuingManager.stop_recording():
             return unitary_terms(self._source)
 
     @property
     def parameters(self) -> tuple[Tensor, ...]:
-        """Those of an operator."""
+        """The parameters of H, which must be an operator."""
         return self._source.data
 
     @property
     def written_terms(self) -> list[Any] | None:
-        """The terms in the order written, without their coefficients; None for fermionic ones."""
+        """The terms of H as written, without their coefficients. None if H is fermionic."""
         return written_terms(self._given, self._source)

@@ -1,7 +1,7 @@
-"""An operator as a sum of products, for the Taylor method's sum of unitaries.
+"""Expands an operator into a linear combination of unitaries, for the Taylor method.
 
-PennyLane's ``terms`` would do this, but it drops small coefficients and angles by absolute
-tolerances, and prunes the operands of the caller's H in place.
+PennyLane's ``Operator.terms`` would do this. But it drops small coefficients and angles by absolute
+tolerances, and it prunes the operands of the caller's H in place.
 """
 
 import copy
@@ -27,7 +27,10 @@ class NotUnitaryError(ValueError):
 
 
 def multiplied_out(op: Operator) -> list[Term]:
-    """``op`` as pairs of a scalar, with its derivative, and an operator with no sum or multiple."""
+    """Multiply ``op`` out into pairs of a scalar and an operator.
+
+    The scalars keep their derivatives. The operators are single factors or products of factors.
+    """
     if isinstance(op, qml.ops.SProd):
         scalar = as_number(op.scalar)
         return [(scalar * value, term) for value, term in multiplied_out(op.base)]

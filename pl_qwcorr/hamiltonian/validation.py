@@ -8,7 +8,7 @@ from pennylane.wires import Wires
 
 from pl_qwcorr._base.arrays import Tensor, is_torch_tracked, is_traced, value_or_none
 
-#: H counts as Hermitian if its anti-Hermitian part is below this share of its largest entry.
+#: H counts as Hermitian if no entry of H - H^dagger exceeds this fraction of H's largest entry.
 HERMITIAN_TOLERANCE = 1e-12
 
 #: The most system wires for which H is ever written as a sparse matrix.
@@ -34,10 +34,12 @@ def require_known_values(values: Iterable[Tensor]) -> None:
 
 
 def refusing_gradient(values: Iterable[Tensor]) -> Tensor | None:
-    """Raise a TypeError if autograd, JAX or PyTorch's forward mode is differentiating ``values``.
+    """Make sure that a derivative in ``values`` raises an error, and is not silently 0.
 
-    Whether PyTorch will ask for a gradient is not known yet. So for its tracked tensors this
-    returns a zero that depends on them, and raises when a backward pass reaches it; else None.
+    If autograd, JAX or PyTorch's forward mode is differentiating them, a TypeError is raised now.
+    With PyTorch's reverse mode it is not yet known whether a gradient will be asked for. So if some
+    of the values require a gradient, this returns a marker: a zero that depends on them, and raises
+    the error when a backward pass reaches it. Otherwise it returns None.
     """
 
     def refuse(_: Tensor) -> None:
