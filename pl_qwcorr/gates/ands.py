@@ -1,6 +1,8 @@
-"""ANDs onto clean wires: 4 T gates to compute, and none to undo (Gidney, arXiv:1709.06648).
+"""Temporary AND gates, and multi-controlled gates built from them (Gidney, arXiv:1709.06648).
 
-A target must be |0> when its AND is computed, and must hold that AND when it is undone.
+Computing an AND takes 4 T gates, and undoing it takes none. Its target must be a clean wire, that
+is one in |0>, and must still hold the AND when it is undone. A pattern gives the value that each
+control wire must have.
 """
 
 from copy import copy
@@ -13,17 +15,19 @@ from pl_qwcorr._pennylane.graph import release_typename
 from pl_qwcorr.gates.basic import Pattern, Register, Wire, flip, negate, ones
 from pl_qwcorr.gates.sequences import inverse
 
-# A device decomposes each use of an AND anew, and making a gate takes longer than simulating it.
+# A device decomposes every occurrence of an AND separately, and constructing a Toffoli gate takes
+# longer than simulating it. So the gates are cached.
 _toffoli = lru_cache(maxsize=4096)(qml.Toffoli)
 
 
 class TemporaryAND(qml.TemporaryAND):
-    """PennyLane's gate, but a device that lacks it runs one Toffoli gate and not ten small ones.
+    """``qml.TemporaryAND``, but it decomposes into one Toffoli gate in place of ten small gates.
 
-    It keeps the name, under which the decomposition graph files its Clifford + T rules.
+    The class keeps PennyLane's name, because the decomposition graph finds the Clifford + T rules
+    by that name.
     """
 
-    # With this the graph hands the control values to those rules, as it does for the base class.
+    # This makes the graph pass the control values to those rules, as it does for the base class.
     resource_params = Operator.resource_params
 
     @staticmethod
@@ -38,7 +42,7 @@ class TemporaryAND(qml.TemporaryAND):
         return all(self.hyperparameters["control_values"])
 
     def adjoint(self) -> Operator:
-        """What such a device runs to undo the AND."""
+        """The Toffoli gate that undoes the AND on a device that has no AND gate."""
         return self.decomposition()[0] if self.has_adjoint else super().adjoint()
 
 
@@ -61,10 +65,11 @@ def undo_and(target: Wire, pattern: Pattern) -> list[Operator]:
 def reduce_pattern(
     pattern: Pattern, clean: Register, size: int = 1
 ) -> tuple[list[Operator], Pattern]:
-    """ANDs after which a pattern of ``size`` wires holds where ``pattern`` did, and that pattern.
+    """Shorten ``pattern`` to ``size`` wires, by computing ANDs of its wires.
 
-    Each AND takes one of the ``clean`` wires, in order; with too few, the pattern stays longer.
-    ``inverse`` of the gates undoes them.
+    Returns the gates and the shorter pattern. After the gates, that pattern holds exactly where the
+    original did. Each AND takes the next of the ``clean`` wires, and if they run out the pattern
+    stays longer than ``size``. ``inverse`` undoes the gates.
     """
     gates: list[Operator] = []
     items = list(pattern.items())
@@ -89,9 +94,9 @@ def reduce_pattern_with_flips(
 
 
 def negate_by_ands(pattern: Pattern, clean: Register, spare: Register) -> list[Operator]:
-    """The sign -1 where ``pattern`` holds: for n wires, n - 3 ANDs and a Toffoli gate.
+    """Multiply by -1 where ``pattern`` holds. For n wires it takes n - 3 ANDs and a Toffoli gate.
 
-    With fewer ``clean`` wires than ANDs, the rest is a multi-controlled gate.
+    If there are too few ``clean`` wires for the ANDs, a multi-controlled gate does the rest.
     """
     gates, rest = reduce_pattern_with_flips(pattern, clean, 3)
     return [*gates, *negate(rest, spare), *inverse(gates)]
@@ -100,6 +105,6 @@ def negate_by_ands(pattern: Pattern, clean: Register, spare: Register) -> list[O
 def flip_by_ands(
     target: Wire, pattern: Pattern, clean: Register, spare: Register
 ) -> list[Operator]:
-    """X on ``target`` where ``pattern`` holds: for n wires, n - 2 ANDs and a Toffoli gate."""
+    """Flip ``target`` where ``pattern`` holds. For n wires it takes n - 2 ANDs and a Toffoli."""
     gates, rest = reduce_pattern_with_flips(pattern, clean, 2)
     return [*gates, *flip(target, rest, spare), *inverse(gates)]

@@ -18,7 +18,10 @@ def increment(counter: Register, pattern: Pattern, spare: Register) -> list[Oper
 def count_down_from(
     checks: int, counter: Register, controls: Register, spare: Register
 ) -> list[Operator]:
-    """Set a counter in |0> to -checks, so that it returns to 0 only if every check adds one."""
+    """Set a counter from 0 to -checks, where all ``controls`` are 1.
+
+    Each later check adds 1 if it succeeds. So the counter returns to 0 only if all of them do.
+    """
     bits = pattern_of(-checks % 2 ** len(counter), counter)
     return [op for wire, bit in bits.items() if bit for op in flip(wire, ones(controls), spare)]
 

@@ -1,8 +1,11 @@
-"""Controlled flips and phases.
+"""Controlled X gates, phases, rotations and swaps, as lists of standard gates.
 
-Every piece is exact, global phase included, and avoids ``GlobalPhase``, which several hardware
-plugins and OpenQASM 2 cannot take. ``spare`` wires may be in any state: a multi-controlled gate
-borrows them, which makes its decomposition linear in the number of controls.
+Every circuit here is exact, global phase included. None uses ``GlobalPhase``, which several
+hardware plugins and OpenQASM 2 do not support.
+
+Two kinds of extra wire appear throughout this folder. ``clean`` wires must be in |0>. ``spare``
+wires may be in any state: a multi-controlled gate borrows and restores them, which makes its
+decomposition linear in the number of controls.
 """
 
 import math
@@ -16,7 +19,8 @@ from pl_qwcorr._base.arrays import Tensor
 Wire = Hashable
 Register = Sequence[Wire]
 
-#: The value that each of some wires must have.
+#: Control wires with their control values. A pattern "holds" in the basis states in which every one
+#: of its wires has the given value.
 Pattern = Mapping[Wire, int]
 
 
@@ -29,7 +33,7 @@ def zeros(wires: Register) -> dict[Wire, int]:
 
 
 def pattern_of(value: int, wires: Register) -> dict[Wire, int]:
-    """``value`` in binary on ``wires``, the first most significant."""
+    """The pattern in which ``wires`` hold ``value`` in binary, most significant bit first."""
     return {wire: (int(value) >> (len(wires) - 1 - i)) & 1 for i, wire in enumerate(wires)}
 
 
@@ -45,7 +49,7 @@ def flip(target: Wire, pattern: Pattern, spare: Register = ()) -> list[Operator]
 
 
 def negate(pattern: Pattern, spare: Register) -> list[Operator]:
-    """The sign -1 where ``pattern`` holds: the reflection 1 - 2P, if P projects on those states."""
+    """Multiply by -1 where ``pattern`` holds. This is the reflection 1 - 2P about those states."""
     if not pattern:
         return [qml.RZ(2 * math.pi, [spare[0]])]
     if len(pattern) <= 2:
@@ -65,7 +69,8 @@ def rotation(
     if len(controls) == 1:
         single = {qml.RY: qml.CRY, qml.RZ: qml.CRZ, qml.PhaseShift: qml.ControlledPhaseShift}
         return [single[gate](angle, [*controls, target])]
-    # Written with flips, since some plugins cannot decompose a rotation with several controls.
+    # Some plugins cannot decompose a rotation with several controls. So it is written with
+    # multi-controlled X gates.
     if gate is qml.PhaseShift:
         rest = phase(angle / 2, controls, target, [target, *(w for w in spare if w != target)])
         return rotation(qml.RZ, angle, target, controls, spare) + rest
@@ -74,7 +79,10 @@ def rotation(
 
 
 def phase(angle: Tensor, controls: Register, wire: Wire, spare: Register = ()) -> list[Operator]:
-    """The factor e^{i angle} where all ``controls`` are 1. With none, its gates act on ``wire``."""
+    """Multiply by e^{i angle} where all ``controls`` are 1.
+
+    With no controls this is a global phase, which is made from two gates on ``wire``.
+    """
     if controls:
         return rotation(qml.PhaseShift, angle, controls[-1], controls[:-1], spare)
     return [qml.PhaseShift(2 * angle, [wire]), qml.RZ(-2 * angle, [wire])]

@@ -1,7 +1,8 @@
-"""The gates of PREPARE and SELECT, counted without building them.
+"""Counts the gates of PREPARE and SELECT without building them.
 
-Each function returns a circuit that has as many gates of each kind as the one it is named for,
-as repeats of a few examples. Their order and wires mean nothing, so it is only good for counting.
+Each function stands in for one that builds a circuit. It returns a few example gates with repeat
+counts, such that each kind of gate occurs as often as in the real circuit. The order and the wires
+of the examples mean nothing, so the result must never be run.
 """
 
 from collections import Counter
@@ -29,7 +30,7 @@ from pl_qwcorr.gates.t_cost import exact_t
 def _by_kind(
     items: Iterable, kind: Callable[[Any], Hashable], gates: Callable[[Any], list[Operator]]
 ) -> list[Repeat]:
-    """The ``gates`` of all items, built for one item of each ``kind``."""
+    """Count the ``gates`` of all items, by building them for only one item of each ``kind``."""
     examples: dict[Hashable, Any] = {}
     counts: Counter = Counter()
     for item in items:
@@ -60,7 +61,11 @@ def exception_counts(
     clean: Register,
     spare: Register,
 ) -> list[Repeat]:
-    """An RY by ``usual``, but by one of ``angles`` for each pattern: a flip between rotations."""
+    """Count the gates of a multiplexed RY whose angle is ``usual``, with a few exceptions.
+
+    Each of ``patterns`` is an exception, and gets its entry of ``angles``. That takes one
+    multi-controlled X between two rotations.
+    """
     openings = (np.pi - angles + usual) / 2
     turns = np.r_[openings, usual] - np.r_[0, openings]
     return [*_rotations(turns), *_flips(patterns, target, clean, spare)]
@@ -69,7 +74,7 @@ def exception_counts(
 def lookup_rotation_counts(
     angles: np.ndarray, select: Register, target: Wire, spare: Register
 ) -> list[Repeat]:
-    """``lookup_rotation`` of an RY, with ``angles`` for the first values of ``select``."""
+    """Count ``lookup_rotation`` for an RY that has ``angles`` at the first values of ``select``."""
     keys, size = np.flatnonzero(angles), 2 ** len(select)
     if size > _SPARSE_COST * len(keys):
         patterns = (pattern_of(key, select) for key in keys.tolist())
@@ -84,13 +89,13 @@ def lookup_rotation_counts(
 
 
 def fork_counts(forks: int, switches: int) -> list[Repeat]:
-    """So many forks of a unary iteration, each with an AND and ``switches`` CNOT gates."""
+    """Count ``forks`` forks of a unary iteration. Each has an AND and ``switches`` CNOTs."""
     and_pair = [*compute_and(2, ones([0, 1])), *undo_and(2, ones([0, 1]))]
     return [Repeat([*and_pair, *[qml.CNOT([0, 1])] * switches], forks)]
 
 
 def leaf_counts(letters: Iterable[str], negatives: int) -> list[Repeat]:
-    """The leaves of a unary iteration: a controlled gate for each letter, and a Z for each sign."""
+    """Count the leaves of a unary iteration: a controlled Pauli per letter, a Z per minus sign."""
     paulis = [Repeat([CONTROLLED_PAULI[p]([0, 1])], n) for p, n in Counter(letters).items()]
     return [*paulis, Repeat([qml.Z([0])], negatives)]
 
@@ -98,22 +103,24 @@ def leaf_counts(letters: Iterable[str], negatives: int) -> list[Repeat]:
 def unary_select_counts(
     terms: Sequence[Term], index: Register, scratch: Register, controls: Register, spare: Register
 ) -> list[Operator | Repeat]:
-    """``unary_select`` of at least two words."""
+    """Count the gates of ``unary_select``, for at least two Pauli words."""
     root = unary_select([({}, False)] * 2, index[:1], scratch, controls, spare)
-    nots = 0 if controls else 2  # those of the root, which cancel around empty words
+    # Without controls the root has two X gates. They are missing from ``root``, because they cancel
+    # around its empty Pauli words.
+    nots = 0 if controls else 2
     for bit in range(len(index) - 1):
         forks = len(range(2**bit, len(terms), 2 ** (bit + 1)))
-        nots += forks + forks % 2  # two forks in a row share their pair
+        nots += forks + forks % 2  # two consecutive forks share one pair of X gates
     letters = (letter for word, _ in terms for letter in word.values())
     leaves = leaf_counts(letters, sum(negative for _, negative in terms))
     return [*root, Repeat([qml.X([0])], nots), *fork_counts(len(terms) - 2, 1), *leaves]
 
 
 def _gathering_counts(words: Iterable[Mapping[Wire, str]]) -> list[Repeat]:
-    """The Clifford gates around each word of ``select``.
+    """Count the Clifford gates that ``select`` puts around each Pauli word.
 
-    A word's first gates cancel the last ones of an earlier word that starts alike, as long as no
-    word in between has touched their wires.
+    If a word starts with the same gates as an earlier word, they cancel against the gates that
+    closed the earlier one. That holds only if no word in between has touched their wires.
     """
     latest: dict[Wire, list] = {}  # the steps of the last word on each wire
     kept: Counter = Counter()
@@ -133,7 +140,7 @@ def _gathering_counts(words: Iterable[Mapping[Wire, str]]) -> list[Repeat]:
 def select_counts(
     terms: Sequence[Term], index: Register, controls: Register, spare: Register
 ) -> list[Operator | Repeat]:
-    """``select`` of at least two distinct words."""
+    """Count the gates of ``select``, for at least two distinct Pauli words."""
     built, bare, previous = [], [], None
     for (word, negative), bits in zip(terms, index_patterns(len(terms), index), strict=True):
         pivot = next(iter(word))  # any wire of the word gives the same count

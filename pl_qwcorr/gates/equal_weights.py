@@ -1,7 +1,8 @@
-"""PREPARE for constant weights, which is short where many of them are equal.
+"""A PREPARE circuit for constant weights, which is short if many of the weights are equal.
 
-Each wire splits the nodes of a binary tree. Where most nodes split alike, one rotation serves
-them all, and only the others need a gate of their own.
+The state is prepared one wire at a time, each by an RY whose angle depends on the wires before it.
+If most of a wire's angles are equal, one uncontrolled rotation serves them all. Only the exceptions
+then need a controlled gate.
 """
 
 import numpy as np
@@ -16,12 +17,13 @@ from pl_qwcorr.gates.select import index_pattern
 from pl_qwcorr.gates.sequences import Circuit, tally
 from pl_qwcorr.gates.t_cost import t_and_rotations, t_count
 
-#: The synthesis error at which two circuits are compared. It hardly affects which is cheaper.
+#: Comparing the T counts of two circuits needs an error to which their rotations are synthesised.
+#: This one is used for all, since the choice hardly affects which circuit is cheaper.
 _TYPICAL_ERROR = 1e-9
 
 
 def costs_no_more(gates: Circuit, other: Circuit) -> bool:
-    """Whether ``gates`` are no more than ``other``, in all, in CNOT gates and in T gates."""
+    """Whether ``gates`` has at most as many gates, CNOTs and T gates as ``other``."""
 
     def costs(ops: Circuit) -> tuple[int, int, int]:
         total = sum(times for _, times in tally(ops))
@@ -39,11 +41,14 @@ def _by_exception(
     clean: Register,
     spare: Register,
 ) -> list[Operator]:
-    """RY(angles[j]) on a target in |0>, with one flip for each angle that is not ``usual``."""
+    """Apply RY(angles[j]) to a target in |0>, where ``select`` holds j.
+
+    It takes one multi-controlled X for each angle that differs from ``usual``.
+    """
     ops: list[Operator] = []
     pending = 0.0
     for node in np.flatnonzero(angles != usual).tolist():
-        # RY(-a) X RY(a) turns |0> by pi - 2a, and without the X by nothing.
+        # RY(-a) X RY(a) rotates |0> by pi - 2a. Where the X does not act, the rotations cancel.
         opening = (np.pi - angles[node] + usual) / 2
         if pending + opening:
             ops.append(qml.RY(pending + opening, [target]))
@@ -55,9 +60,10 @@ def _by_exception(
 def prepare_constant(
     weights: np.ndarray, wires: Register, clean: Register, spare: Register, counting: bool = False
 ) -> list[Operator]:
-    """From |0>, probabilities in proportion to ``weights``. The ``clean`` wires return to |0>.
+    """Take ``wires`` from |0> to a state whose probabilities are proportional to ``weights``.
 
-    With ``counting`` the gates are only counted, as in ``gates.counts``.
+    The ``clean`` wires return to |0>. With ``counting``, the result is good only for counting
+    gates, like those of ``gates.counts``.
     """
     ops: list[Operator] = []
     for depth, wire in enumerate(wires):

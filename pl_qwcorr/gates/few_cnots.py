@@ -1,9 +1,11 @@
 """ANDs and multi-controlled gates, written with few CNOTs.
 
-A Toffoli gate takes 6 CNOTs. One that is later undone may also multiply some basis states by a
-phase, since undoing it removes that phase again, and then it takes 3 (Barenco et al.,
-arXiv:quant-ph/9503016). Wires that are known to be 1 wherever the result matters serve as clean
-wires, so one extra wire is as good as many (Khattar and Gidney, arXiv:2407.17966).
+A Toffoli gate takes 6 CNOTs. If it is undone later, it may also multiply some basis states by a
+phase, because undoing it removes that phase again. Such a gate takes only 3 CNOTs (Barenco et al.,
+arXiv:quant-ph/9503016).
+
+A control wire is known to be 1 wherever the result matters, so it can serve as a work wire for the
+other controls. That makes one extra wire as good as many (Khattar and Gidney, arXiv:2407.17966).
 """
 
 import math
@@ -18,7 +20,8 @@ from pl_qwcorr.gates.multiplexer import multiplexed
 from pl_qwcorr.gates.sequences import Circuit, Repeat, inverse
 from pl_qwcorr.gates.t_cost import AND, UNDO_AND
 
-#: With no wire to borrow, a sign on n wires takes 2^n - 2 CNOTs. Beyond this, PennyLane's is less.
+#: With no wire to borrow, our multi-controlled Z on n wires takes 2^n - 2 CNOTs. On more wires than
+#: this PennyLane's decomposition takes fewer, and is used instead.
 _MAX_WIRES_WITHOUT_HELPER = 7
 
 
@@ -31,14 +34,18 @@ def _toffoli_up_to_a_sign(first: Wire, second: Wire, target: Wire) -> tuple[Oper
 
 
 def _conjunction(wires: Register, free: Register) -> tuple[list[Operator], Wire]:
-    """Gates after which one wire is the AND of ``wires``, if both ``free`` wires start in 1."""
+    """Compute the AND of ``wires``, and return the gates and the wire that holds it.
+
+    The result is correct if both ``free`` wires start in 1.
+    """
     if len(wires) == 1:
         return [], wires[0]
     first, second = free
     gates = [qml.X([first]), *_toffoli_up_to_a_sign(*wires[:2], first)]
     if len(wires) == 2:
         return gates, first
-    # The first two wires are 1 wherever their AND is, so they are free for the others.
+    # The rest matters only where the first two wires are both 1. So those two can serve as the free
+    # wires for the rest.
     more, rest = _conjunction(wires[2:], wires[:2])
     return [*gates, *more, qml.X([second]), *_toffoli_up_to_a_sign(first, rest, second)], second
 
@@ -50,7 +57,11 @@ def _multi_controlled_rz(angle: float, wires: Register) -> list[Operator]:
 
 
 def _negate_ones(wires: Register, clean: Register, spare: Register) -> list[Operator]:
-    """For n > 3 wires: 6n - 12 CNOTs with a clean wire, and 12n - 34 with one in any state."""
+    """Multiply by -1 where all ``wires`` are 1.
+
+    For n > 3 wires this takes 6n - 12 CNOTs with a clean helper wire, and 12n - 34 with a helper in
+    an unknown state.
+    """
     helpers = [wire for wire in (*clean, *spare) if wire not in wires]
     if len(wires) <= 3 or (not helpers and len(wires) > _MAX_WIRES_WITHOUT_HELPER):
         return negate(ones(wires), spare)
@@ -66,14 +77,15 @@ def _negate_ones(wires: Register, clean: Register, spare: Register) -> list[Oper
     core = middle, wires[-1], helper
     if helper in clean:
         return [*toggle, *gates, *negate(ones(core), ()), *inverse(gates), *toggle]
-    # The sign is applied with the helper toggled and again without, so its own value drops out.
-    # So does the phase by which each of the two rotations differs from a sign.
+    # The helper's state is unknown. The sign is applied once with the helper toggled and once
+    # without, so that its initial value drops out. Each sign is made by an RZ of pi or -pi, which
+    # adds an unwanted phase, but the two phases cancel.
     first, second = (_multi_controlled_rz(angle, core) for angle in (math.pi, -math.pi))
     return [*toggle, *gates, *first, *inverse(gates), *toggle, *gates, *second, *inverse(gates)]
 
 
 def negate_with_few_cnots(pattern: Pattern, clean: Register, spare: Register) -> list[Operator]:
-    """The sign -1 where ``pattern`` holds. ``clean`` wires are 0, and ``spare`` ones anything."""
+    """Multiply by -1 where ``pattern`` holds. ``clean`` wires must be 0; ``spare`` need not be."""
     nots = [qml.X([wire]) for wire, value in pattern.items() if not value]
     return [*nots, *_negate_ones(list(pattern), clean, spare), *nots]
 
@@ -90,9 +102,9 @@ def _rewritten(op: Operator, clean: Register) -> Circuit:
 
 
 def with_few_cnots(circuit: Circuit, clean: Register = ()) -> list:
-    """The same circuit with its ANDs and multi-controlled flips rewritten.
+    """Rewrite the ANDs and the multi-controlled X gates of ``circuit`` with fewer CNOTs.
 
-    The ``clean`` wires must be 0 before each flip.
+    The ``clean`` wires must be 0 before each multi-controlled X.
     """
     new: list = []
     for item in circuit:

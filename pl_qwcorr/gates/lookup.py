@@ -1,9 +1,12 @@
-"""Reading a table of bits with few ANDs, and adding two registers as far as their carry.
+"""A table lookup (QROM) with few AND gates, and a comparator for two registers.
 
-An address is a row and a few more bits. The rows are decoded to one wire each, so that any function
-of the row takes only CNOTs. An entry is a polynomial in the other bits, with such functions as its
-coefficients, and takes one AND for each monomial. This balances rows against columns as a
-select-swap lookup does (Low et al., arXiv:1812.00954), but every AND stays, so undoing is free.
+An address consists of a row number and a few low bits. The row number is decoded into one wire for
+each row, so that any function of the row takes only CNOTs. Each output bit, a column of the table,
+is written as a polynomial modulo 2 in the low bits, whose coefficients are functions of the row. It
+then takes one AND for each monomial.
+
+This trades rows against low bits as a select-swap lookup does (Low et al., arXiv:1812.00954). But
+here every AND keeps its own wire, so undoing the lookup takes no T gates.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,7 +23,11 @@ from pl_qwcorr.gates.sequences import Repeat
 
 
 def polynomials(table: np.ndarray) -> np.ndarray:
-    """The coefficients modulo 2 of a table [row, bits, column], as [column, monomial, row]."""
+    """Write each column of a table of bits as a polynomial modulo 2 in the low address bits.
+
+    The table is indexed by [row, low bits, column], and the coefficients that are returned by
+    [column, monomial, row].
+    """
     result = np.array(table, bool).transpose(2, 1, 0).copy()
     values = np.arange(result.shape[1])
     for bit in range(len(values).bit_length() - 1):
@@ -37,7 +44,11 @@ def and_counts(coefficients: np.ndarray) -> np.ndarray:
 def extend_monomials(
     monomials: Sequence[Pattern], bit: Wire, clean: Iterator[Wire]
 ) -> tuple[list[Operator], list[Pattern]]:
-    """The monomials of one more, most significant bit. Those of no bits are ``[{}]``."""
+    """Add ``bit`` as the most significant variable, and return the gates and all the monomials.
+
+    A monomial is given as the pattern that holds where it is 1. With no variables yet, the list of
+    monomials is ``[{}]``.
+    """
     gates, result = [], [*monomials, ones([bit])]
     for monomial in monomials[1:]:
         wire = next(clean)
@@ -48,18 +59,22 @@ def extend_monomials(
 
 @dataclass(frozen=True)
 class Reader:
-    """Reads :func:`polynomials`. At most one of ``rows`` is 1, and with none all entries are 0."""
+    """Looks up a table that is given by the coefficients from :func:`polynomials`.
+
+    ``rows`` has one wire for each row, of which at most one is 1. If none is, every output is 0.
+    """
 
     rows: Register
     bus: Wire  # a clean wire, which holds each coefficient in turn
-    counting: bool = False  # whether to only count its CNOT gates, as in ``gates.counts``
+    # If set, the CNOTs are only counted and not built, as in ``gates.counts``.
+    counting: bool = False
 
     @cached_property
     def _adders(self) -> list[Operator]:
         return [qml.CNOT([row, self.bus]) for row in self.rows]
 
     def _add(self, chosen: np.ndarray) -> list[Operator]:
-        """Add the rows for which ``chosen`` is true to the bus."""
+        """XOR the wires of the ``chosen`` rows onto the bus."""
         if self.counting:
             return [Repeat(self._adders[:1], int(chosen.sum()))]
         return [self._adders[row] for row in np.flatnonzero(chosen)]
@@ -70,7 +85,11 @@ class Reader:
         monomials: Sequence[Pattern],
         act: Callable[[int, Pattern], list[Operator]],
     ) -> list[Operator]:
-        """``act(column, pattern)``, for patterns of which an odd number hold if the entry is 1."""
+        """Call ``act(column, pattern)`` for each monomial of each column, and collect the gates.
+
+        A column's entry is 1 exactly where an odd number of its patterns hold. So if ``act``
+        applies a controlled X or Z, their product applies that gate where the entry is 1.
+        """
         gates = []
         on_bus = np.zeros(len(self.rows), bool)
         for column, polynomial in enumerate(coefficients):
@@ -83,7 +102,7 @@ class Reader:
     def load(
         self, coefficients: np.ndarray, monomials: Sequence[Pattern], clean: Iterator[Wire]
     ) -> tuple[list[Operator], list[Wire]]:
-        """Gates that write each column's entry on a wire, and those wires.
+        """Write each column's entry on a wire, and return the gates and those wires.
 
         A column takes one of the ``clean`` wires for each AND, and at least one.
         """
@@ -105,7 +124,7 @@ class Reader:
 def carry_out(
     first: Register, second: Register, clean: Iterator[Wire]
 ) -> tuple[list[Operator], Wire]:
-    """Gates that write whether first + second >= 2^n on a wire, and that wire.
+    """Compute whether first + second >= 2^n, and return the gates and the wire with the answer.
 
     The registers have their least significant wire first, and are scrambled until the gates are
     undone. Each bit takes one AND and one of the ``clean`` wires (Gidney, arXiv:1709.06648).

@@ -1,8 +1,9 @@
 """SELECT for a short Pauli sum from multiplexed rotations, with no extra wire and no Toffoli gate.
 
-Up to a phase, each word is a product of a few generators. A generator is switched on or off by a
-rotation by pi or 0 about it, multiplexed over the k index wires, which takes at most 2^k CNOTs.
-One diagonal gate on the index then puts the phases right.
+Up to a phase, each Pauli word of the sum is a product of a few fixed words, the generators. A
+generator is switched on or off by rotating about it by pi or by 0. That rotation is multiplexed
+over the k index wires, which takes at most 2^k CNOTs. One diagonal gate on the index wires then
+corrects the phases.
 """
 
 import math
@@ -26,9 +27,10 @@ _MULTIPLEXED_CONTROLS = 2
 
 
 class Table(NamedTuple):
-    """Index value j applies e^{i angles[j]} times the generators g with ``switches[j, g]``.
+    """What SELECT does for each value j of the index register.
 
-    They are applied in order. The generators are words on the positions 0, 1, 2, ...
+    It applies, in order, each generator g for which ``switches[j, g]`` is 1, and the phase e^{i
+    angles[j]}. The generators are Pauli words on the positions 0, 1, 2, ...
     """
 
     generators: tuple[PauliWord, ...]
@@ -42,12 +44,16 @@ def _times(left: PauliWord, right: PauliWord) -> tuple[PauliWord, complex]:
 
 
 def _bits(word: PauliWord) -> int:
-    """Two bits for each position, so that multiplying words is XOR."""
+    """Encode a Pauli word in two bits per position, so that a product of words is an XOR."""
     return sum(("IXZY".index(letter)) << 2 * position for position, letter in word.items())
 
 
 def _coordinates(words: Sequence[PauliWord]) -> tuple[list[PauliWord], np.ndarray]:
-    """Generators, of which the first is in every word, and which of them each word holds."""
+    """Find generators for ``words`` by Gaussian elimination modulo 2.
+
+    Returns the generators, and a table that says which of them are the factors of each word. The
+    first generator is a factor of every word.
+    """
     base = min(words, key=len)
     differences = [_times(word, base)[0] for word in words]
     generators = [base]
@@ -60,7 +66,7 @@ def _coordinates(words: Sequence[PauliWord]) -> tuple[list[PauliWord], np.ndarra
                 bits, parts = bits ^ vector, parts ^ own
         return bits, parts
 
-    for word in sorted(differences, key=len):  # light generators take fewer CNOTs
+    for word in sorted(differences, key=len):  # shorter generators take fewer CNOTs
         bits, parts = eliminated(word)
         if bits:
             reduced.append((bits, parts | 1 << len(generators)))
@@ -70,9 +76,11 @@ def _coordinates(words: Sequence[PauliWord]) -> tuple[list[PauliWord], np.ndarra
 
 
 def _labels(switches: np.ndarray, bits: int) -> tuple[list[int], list[int]]:
-    """A distinct index value for each word, and generators whose switches most of those spell.
+    """Give each Pauli word a distinct index value, and pair each index bit with a generator.
 
-    A generator that one index wire switches needs almost no gates.
+    A generator needs almost no gates if a single index wire switches it. So as far as possible, the
+    bits of a word's index value are the switches of the paired generators. Returns the index values
+    and the numbers of those generators.
     """
     columns: list[int] = []
     for _ in range(bits):
@@ -91,7 +99,7 @@ def _labels(switches: np.ndarray, bits: int) -> tuple[list[int], list[int]]:
 
 
 def select_table(words: Sequence[PauliWord], signs: Sequence[float]) -> tuple[Table, list[int]]:
-    """The table for two or more distinct signed words, and the index value of each."""
+    """The table for two or more distinct signed Pauli words, and the index value of each word."""
     bits = (len(words) - 1).bit_length()
     generators, own = _coordinates(words)
     labels, columns = _labels(own, bits)
@@ -115,7 +123,7 @@ def _placed(word: PauliWord, system: Register) -> dict:
 
 
 def _parity_mask(values: np.ndarray) -> int | None:
-    """The bits of j whose parity is values[j] XOR values[0], if there are such bits."""
+    """A mask such that values[j] XOR values[0] is the parity of j & mask; None if there is none."""
     moved = values ^ values[0]
     mask = sum(int(moved[1 << bit]) << bit for bit in range(len(values).bit_length() - 1))
     return (
@@ -138,6 +146,10 @@ def _diagonal(angles: np.ndarray, wires: Register) -> list[Operator]:
 def _select_by_rotations(
     table: Table, system: Register, index: Register, controls: Register
 ) -> list[Operator]:
+    """SELECT with one multiplexed rotation for each generator.
+
+    A generator whose switch is a parity of index wires needs only controlled Pauli gates.
+    """
     select = [*controls, *index]
     off = 2 ** len(select) - len(table.angles)  # the values for which a control is 0
     switches, angles = np.pad(table.switches, ((off, 0), (0, 0))), np.pad(table.angles, (off, 0))
@@ -152,19 +164,22 @@ def _select_by_rotations(
         gather, pivot = gathered(word)
         turn = multiplexed(qml.RZ, math.pi * column, select, pivot, constant=True)
         gates += [*gather, *turn, *inverse(gather)]
-        angles = (angles + math.pi / 2 * column) % (2 * math.pi)  # a rotation by pi is -i times it
+        # A rotation by pi about the generator is -i times the generator.
+        angles = (angles + math.pi / 2 * column) % (2 * math.pi)
     return [*gates, *_diagonal(angles, select)]
 
 
 def _select_by_exchange(
     table: Table, system: Register, index: Register, controls: Register
 ) -> list[Operator]:
-    """For two anticommuting words P and Q: P, between gates that swap them if the index is 1.
+    """SELECT for two anticommuting Pauli words P and Q, with one control.
 
-    That swap is (P + Q) / sqrt(2), which is P turned about their product by an eighth of a circle.
+    It applies a controlled P, between two gates that exchange P and Q if the index is 1. The
+    exchange is (P + Q) / sqrt(2), which is P conjugated by a rotation of pi / 4 about their
+    product.
     """
     first, between = table.generators
-    # The table's P and Q are e^{i angles} times first and between times first.
+    # P is e^{i angles[0]} first, and Q is e^{i angles[1]} between @ first.
     signs = np.exp(1j * table.angles)
     direction = (1j * signs[1] / signs[0]).real
     word = _placed(first, system)
@@ -181,7 +196,7 @@ def _select_by_exchange(
 def multiplexed_select(
     table: Table, system: Register, index: Register, controls: Register, spare: Register
 ) -> list[Operator]:
-    """The signed word that ``index`` holds, where all ``controls`` are 1."""
+    """Apply the signed Pauli word that ``index`` selects, where all ``controls`` are 1."""
     inner, outer = controls[-_MULTIPLEXED_CONTROLS:], controls[:-_MULTIPLEXED_CONTROLS]
     options = [_select_by_rotations(table, system, index, inner)]
     pair = len(table.angles) == 2 and not table.generators[0].commutes_with(table.generators[1])

@@ -7,8 +7,9 @@ from pennylane.operation import Operator
 from pl_qwcorr._base.arrays import Tensor, to_interface
 from pl_qwcorr.gates.basic import Register, Wire, flip, pattern_of, rotation
 
-#: One multi-controlled gate is taken to cost as much as this many pairs of a CNOT and a rotation.
-#: That decides whether a sparse table of angles gets one such gate for each entry.
+#: One multi-controlled gate is assumed to cost as much as this many pairs of a CNOT and a rotation.
+#: If fewer than one in this many entries of a table of angles are non-zero, each of them gets a
+#: multi-controlled gate, in place of one multiplexed rotation for the whole table.
 _SPARSE_COST = 12
 
 
@@ -35,8 +36,9 @@ def multiplexed(
 ) -> list[Operator]:
     """``gate(angles[j])`` on ``target`` where ``select`` holds j, as rotations and CNOTs.
 
-    ``fresh`` promises an RY on a target in |0>, which saves the last CNOT. ``constant`` lets
-    rotations by 0 go; a trainable angle must keep its gate, or its derivative would be lost.
+    With ``fresh``, the caller promises that the gate is an RY and the target is in |0>, which saves
+    the last CNOT. With ``constant``, rotations by 0 are left out. A trainable angle must keep its
+    gate even at 0, or its derivative would be lost.
     """
     size = 2 ** len(select)
     closing = size // 2 if fresh else 0
@@ -70,9 +72,10 @@ def lookup_rotation(
     target: Wire,
     spare: Register,
 ) -> list[Operator]:
-    """Constant rotations for some values of ``select``, in about as many gates as there are keys.
+    """Apply ``gate(angles[i])`` to ``target`` where ``select`` holds ``keys[i]``.
 
-    An ``RY`` assumes a target in |0>.
+    The angles are constant, and the number of gates is about proportional to the number of keys.
+    For an ``RY`` the target must be in |0>.
     """
     keys, angles = keys[angles != 0], angles[angles != 0]
     if 2 ** len(select) <= _SPARSE_COST * len(keys):
@@ -97,14 +100,18 @@ def split_angle(zero: Tensor, one: Tensor) -> Tensor:
 
 
 def prepare_positive(weights: Tensor, wires: Register) -> list[Operator]:
-    """From |0>, probabilities in proportion to positive, possibly trainable ``weights``."""
+    """Take ``wires`` from |0> to a state whose probabilities are proportional to ``weights``.
+
+    The weights must be positive, and may be trainable.
+    """
     used = np.arange(2 ** len(wires)) < len(weights)
     if not used.all():
         weights = qml.math.concatenate([weights, to_interface(np.zeros((~used).sum()), [weights])])
     ops = []
     for depth, wire in enumerate(wires):
         halves = qml.math.sum(weights.reshape((2**depth, 2, -1)), axis=2)
-        # A node whose second half is unused has the angle 0, and no square root of 0 is taken.
+        # Where the second half of a branch is unused, the angle is 0. Adding 1 there avoids the
+        # square root of 0, which has no derivative.
         splits = to_interface(1.0 * used.reshape((2**depth, 2, -1))[:, 1, 0], [weights])
         angles = splits * split_angle(halves[:, 0] + (1 - splits), halves[:, 1] + (1 - splits))
         ops += multiplexed(qml.RY, angles, wires[:depth], wire, fresh=True)
@@ -116,7 +123,8 @@ def prepare_table(
 ) -> list[Operator]:
     """For each value of ``rows``, take ``columns`` from |0> to that row's distribution.
 
-    A key is a row's bits followed by a column's; ``weights`` are its constant relative weights.
+    Each key consists of the bits of a row followed by the bits of a column. ``weights`` holds the
+    constant relative probability of each key.
     """
     ops = []
     for depth, wire in enumerate(columns):

@@ -9,14 +9,15 @@ from pl_qwcorr.gates.basic import Register, Wire
 from pl_qwcorr.gates.select import pauli_rotation
 from pl_qwcorr.gates.sequences import Repeat
 
-#: For each order p: the relative error of a step's derivative in a coefficient, over x^p, where
-#: x <= 1 is the step's time times the sum of all |c|. These are 1.4 to 2 times the worst that
-#: random sums show.
+#: For each order p, a constant C that decides how many steps a derivative needs. The derivative of
+#: one step in a coefficient has a relative error of about C x^p. Here x <= 1 is the step's time
+#: multiplied by the 1-norm of the coefficients. Each C is 1.4 to 2 times the worst value that was
+#: measured on random Pauli sums.
 _DERIVATIVE_ERRORS = {2: 0.5, 4: 0.01, 6: 4e-5}
 
 
 def stage_lengths(order: int) -> list[float]:
-    """A step of an even ``order`` is a product of second-order steps of these lengths."""
+    """The relative lengths of the second-order steps that make up one step of even ``order``."""
     if order == 2:
         return [1.0]
     outer = 1 / (4 - 4 ** (1 / (order - 1)))
@@ -30,7 +31,10 @@ class ProductFormula(NamedTuple):
 
     @classmethod
     def for_derivative(cls, tau: float, epsilon: float) -> "ProductFormula":
-        """The shortest whose derivative in a coefficient errs by about epsilon max(1, tau) |t|."""
+        """The shortest formula whose derivative in a coefficient is accurate enough.
+
+        The error of that derivative is about epsilon max(1, tau) |t|, for the time t.
+        """
         formulas = [
             cls(order, max(1, math.ceil(tau * max(1, (error / epsilon) ** (1 / order)))))
             for order, error in _DERIVATIVE_ERRORS.items()

@@ -1,4 +1,8 @@
-"""Circuits that users supply, reduced once to constant gates that every device handles."""
+"""Records the circuits that users supply, and reduces them to standard gates.
+
+The standard gates are X with any number of controls, CZ, and one-qubit gates with at most one
+constant angle. Every device can run them.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +17,8 @@ from pl_qwcorr.gates.sequences import inverse
 
 _FLIPS = frozenset(["PauliX", "CNOT", "Toffoli", "MultiControlledX"])
 
-# Gates with several parameters are left out: a constant one can corrupt adjoint gradients.
+# The standard gates. Gates with several parameters are decomposed, because even a constant one can
+# make adjoint gradients wrong.
 _KEPT = _FLIPS | {"PauliY", "PauliZ", "Hadamard", "S", "T", "RX", "RY", "RZ", "PhaseShift", "CZ"}
 
 _PHASES = {"S": math.pi / 2, "T": math.pi / 4}
@@ -26,7 +31,7 @@ def is_standard(op: Operator) -> bool:
 
 
 def standard_gates(ops: Iterable[Operator], wires: Register) -> Iterator[Operator]:
-    """``ops`` on ``wires`` in terms of flips and one-qubit gates, global phase included."""
+    """Decompose ``ops`` into standard gates, global phase included. They may borrow ``wires``."""
     for op in ops:
         if op.name in _SKIPPED:
             continue
@@ -49,7 +54,10 @@ def recorded_gates(
     wires: Register,
     reduce: Callable[[Iterable[Operator], Register], Iterable[Operator]] = standard_gates,
 ) -> list[Operator]:
-    """The operations that ``function`` returns, or else applies, as standard gates on ``wires``."""
+    """Call ``function``, and reduce its operations to standard gates on ``wires``.
+
+    Its operations are the list that it returns or, if it returns none, those that it queues.
+    """
     with qml.QueuingManager.stop_recording():
         with qml.queuing.AnnotatedQueue() as queue:
             result = function()
@@ -74,7 +82,7 @@ def placed(gates: Iterable[Operator], wires: Register) -> list[Operator]:
 
 
 def _controlled_gate(gate: Operator, controls: Register, spare: Register) -> list[Operator]:
-    """``gate`` as a controlled flip, sign or rotation, between uncontrolled changes of basis."""
+    """Add ``controls`` to a standard gate. Any change of basis around it needs no controls."""
     target, basis = gate.wires[-1], []
     if gate.name in _FLIPS:
         core = flip(target, {**ones(controls), **_controls_of(gate)}, spare)
@@ -102,5 +110,5 @@ def controlled(gates: Iterable[Operator], pattern: Pattern, spare: Register) -> 
 
 
 def description(gates: Iterable[Operator]) -> list[tuple]:
-    """Standard gates as plain tuples, to compare or hash them by."""
+    """Describe standard gates as plain tuples, so that circuits can be compared and hashed."""
     return [(g.name, g.wires.labels, g.data, getattr(g, "control_values", ())) for g in gates]

@@ -1,4 +1,4 @@
-"""SELECT for a Pauli sum: the j-th signed Pauli word where an index register holds j."""
+"""SELECT for a Pauli sum, which applies the j-th signed Pauli word where a register holds j."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
@@ -17,7 +17,7 @@ CONTROLLED_PAULI = {"X": qml.CNOT, "Y": qml.CY, "Z": qml.CZ}
 
 
 def index_pattern(value: int, count: int, index: Register) -> dict[Wire, int]:
-    """The bits of ``value`` that tell it from the other values below ``count``."""
+    """The pattern of only those bits that distinguish ``value`` from the others below ``count``."""
     bits = pattern_of(value, index).items()
     return {
         wire: bit
@@ -27,7 +27,7 @@ def index_pattern(value: int, count: int, index: Register) -> dict[Wire, int]:
 
 
 def index_patterns(count: int, index: Register) -> Iterator[dict[Wire, int]]:
-    """Disjoint patterns for 0..count-1, without the bits that only rule out unused values."""
+    """The :func:`index_pattern` of each value below ``count``. No two hold in the same state."""
     return (index_pattern(value, count, index) for value in range(count))
 
 
@@ -36,7 +36,10 @@ def _adjoint_s(wires: Register) -> Operator:
 
 
 def gathering_steps(word: Mapping[Wire, str]) -> tuple[list[tuple[Callable, Register]], Wire]:
-    """Clifford gates, each with its wires, after which the word is Z on one wire; and that wire."""
+    """Find Clifford gates that turn a Pauli word into Z on a single wire, the pivot.
+
+    Returns the gates as pairs of a constructor and its wires, and the pivot.
+    """
     pivot = min(word, key=word.__getitem__)  # an X if there is one, else a Y
     others = [wire for wire in word if wire != pivot]
     if word[pivot] == "Z":
@@ -48,18 +51,22 @@ def gathering_steps(word: Mapping[Wire, str]) -> tuple[list[tuple[Callable, Regi
 
 
 def gathered(word: Mapping[Wire, str]) -> tuple[list[Operator], Wire]:
+    """The gates of :func:`gathering_steps` as operations, and the pivot."""
     steps, pivot = gathering_steps(word)
     return [gate(list(wires)) for gate, wires in steps], pivot
 
 
 def pauli_rotation(word: Mapping[Wire, str], angle: Tensor, controls: Register) -> list[Operator]:
-    """e^{-i angle P / 2} for the word P, where all ``controls`` are 1."""
+    """Apply e^{-i angle P / 2} for the Pauli word P, where all ``controls`` are 1."""
     gather, pivot = gathered(word)
     return [*gather, *rotation(qml.RZ, angle, pivot, controls), *inverse(gather)]
 
 
 def _signed_word(term: Term, pattern: Pattern, spare: Register) -> list[Operator]:
-    """One multi-controlled gate, between Clifford gates that gather the word onto one wire."""
+    """Apply a signed Pauli word where ``pattern`` holds.
+
+    Clifford gates turn the word into Z on one wire, so it takes only one multi-controlled gate.
+    """
     word, negative = term
     if not word:
         return negate(pattern, spare) if negative else []
@@ -99,7 +106,8 @@ def unary_select(
         if not active:  # the index wire is its own flag
             low, high = (visit(part, depth + 1, {bit: 1}) for part in halves)
             return [qml.X([bit]), *low, qml.X([bit]), *high]
-        # Each node starts with the value that the last one ended on, so their X gates cancel.
+        # Each node visits its two halves starting with the bit value on which the previous node of
+        # this depth ended. Their X gates then cancel.
         start = ended[depth]
         ended[depth] = end = 1 - start
         first, last = {**active, bit: start}, {**active, bit: end}

@@ -23,7 +23,7 @@ Circuit = Sequence[Operator | Repeat]
 
 
 def tally(circuit: Circuit) -> Iterator[tuple[Operator, int]]:
-    """Each operation with the number of times it runs."""
+    """Yield each operation of ``circuit`` with the number of times that it runs."""
     for item in circuit:
         if not isinstance(item, Repeat):
             yield item, 1
@@ -32,7 +32,7 @@ def tally(circuit: Circuit) -> Iterator[tuple[Operator, int]]:
 
 
 def distinct(circuit: Circuit) -> Iterable[tuple[Operator, int]]:
-    """As :func:`tally`, but an object that occurs in several places comes once, with its total."""
+    """Like :func:`tally`, but an object that occurs in several places is listed once, in total."""
     found: dict[int, tuple[Operator, int]] = {}
     for op, times in tally(circuit):
         _, earlier = found.get(id(op), (op, 0))
@@ -72,7 +72,8 @@ def _undoes(first: Operator, second: Operator) -> bool:
 def cancel(ops: Iterable[Operator]) -> list[Operator]:
     """``ops`` without the pairs that undo each other with nothing between them on their wires."""
     kept: dict[int, Operator] = {}
-    history: dict[Wire, list[int]] = {}  # the positions of the kept gates on each wire, after a -1
+    # For each wire, the positions of the kept gates on it. Each list starts with a sentinel of -1.
+    history: dict[Wire, list[int]] = {}
     for position, op in enumerate(ops):
         stacks = [history.setdefault(wire, [-1]) for wire in op.wires]
         last = stacks[0][-1]

@@ -1,7 +1,8 @@
-"""The cost of gates in T gates.
+"""The cost of circuits in T gates.
 
-A Toffoli gate or a computed AND is 4 T, and undoing an AND is free (arXiv:1709.06648). A rotation
-that is no Clifford or T gate is synthesised by repeating until success (arXiv:1404.5320).
+A Toffoli gate or a computed AND costs 4 T gates, and undoing an AND costs none (arXiv:1709.06648).
+A rotation that is neither a Clifford nor a T gate is costed as a repeat-until-success circuit
+(arXiv:1404.5320).
 """
 
 import math
@@ -21,34 +22,35 @@ _COSTS = {"Toffoli": TOFFOLI_T, AND: TOFFOLI_T} | dict.fromkeys(T_GATES, 1)
 _CLIFFORDS = {"Hadamard", "PauliX", "PauliY", "PauliZ", "S", "Adjoint(S)", "CNOT", "CY", "CZ"}
 _FREE = _CLIFFORDS | {UNDO_AND, "SWAP", "Identity", "GlobalPhase"}
 
-#: An angle this close to a multiple of pi / 4 is that multiple, but for rounding.
+#: An angle within this distance of a multiple of pi / 4 counts as that multiple, so that its
+#: rotation needs no synthesis.
 _ROUNDING = 1e-14
 
 
 def rotation_cost(rotations: float, epsilon: float) -> float:
-    """The mean T count of each of so many rotations, if together they may err by ``epsilon``."""
+    """The mean T count of one rotation, if ``rotations`` of them share the error ``epsilon``."""
     return 1.149 * math.log2(max(rotations / epsilon, 1)) + 9.2
 
 
 def t_count(t: int, rotations: int, epsilon: float) -> int:
-    """``t`` T gates, and those that synthesise ``rotations`` within ``epsilon`` in all."""
+    """The total of ``t`` T gates and those for ``rotations`` that share the error ``epsilon``."""
     return t + math.ceil(rotations * rotation_cost(rotations, epsilon))
 
 
 def exact_t(angle: float) -> int | None:
-    """0 if a rotation by ``angle`` is a Clifford gate, 1 if it is a T gate up to those, or None."""
+    """The T count of a rotation by a multiple of pi / 4, which is 0 or 1. None for other angles."""
     eighths = round(angle / (math.pi / 4))
     return eighths % 2 if abs(angle - eighths * math.pi / 4) <= _ROUNDING else None
 
 
 def rotation_t(op: Operator) -> int | None:
-    """:func:`exact_t` of a one-parameter gate. A trainable angle or a batch may be anything."""
+    """:func:`exact_t` of a gate's angle. It is None for a trainable angle or a batch of angles."""
     angle = None if is_trainable(op.data[0]) else value_or_none(op.data[0])
     return None if angle is None or angle.ndim else exact_t(float(angle))
 
 
 def t_and_rotations(gates: Circuit) -> tuple[int, int]:
-    """The T gates that ``gates`` take beside synthesis, and the rotations left to synthesise."""
+    """Count the T gates of ``gates``, and separately the rotations that still need synthesis."""
     t = rotations = 0
     others: Counter = Counter()
     for op, times in tally(gates):

@@ -20,13 +20,13 @@ from pl_qwcorr.gates.basic import Register
 from pl_qwcorr.gates.few_cnots import with_few_cnots
 from pl_qwcorr.gates.sequences import Circuit, distinct, inverse, tally, written_out
 
-#: The most gates that a template is expanded into.
+#: ``decomposition`` refuses a template that is estimated to expand into more gates than this.
 MAX_GATES = 20_000_000
 
 
 @dataclass
 class _Reuse:
-    """What all occurrences of one nested template share."""
+    """The cached circuit and inverse that all occurrences of one nested template share."""
 
     circuit: Circuit | None = None
     inverse: Any = None
@@ -35,12 +35,13 @@ class _Reuse:
 class Template(SettingsOperation):
     """An operation that is defined by a circuit, and knows its inverse and controlled forms."""
 
-    # Set for a template inside another's circuit, which builds its own once however often it
-    # recurs. One that a user holds builds anew, since the user may update its weights in place.
+    # This is set for a template inside another's circuit, so that its gates are built only once
+    # however often it occurs. A template that the user holds is rebuilt on every use, because the
+    # user may update its weights in place.
     _reuse: "_Reuse | None" = None
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
-        """The gates on ``wires``; exactly the identity unless all ``controls`` are 1."""
+        """The gates on ``wires``, which must be the identity unless all ``controls`` are 1."""
         raise NotImplementedError
 
     def estimated_gates(self) -> float:
@@ -58,11 +59,11 @@ class Template(SettingsOperation):
 
     @property
     def own_wires(self) -> Wires:
-        """The wires that are no controls."""
+        """The template's wires without its control wires."""
         return self.wires[self.settings.controls :]
 
     def mark_nested(self) -> None:
-        """Say that no user holds this template, so that what it builds may be kept."""
+        """Mark this template as part of another's circuit, so that its gates may be cached."""
         self._reuse = self._reuse or _Reuse()
 
     def inverted(self) -> Self:
@@ -120,7 +121,7 @@ class Template(SettingsOperation):
         return circuit
 
     def _is_inlined(self, part: Operator) -> TypeGuard["Template"]:
-        """Whether the decomposition holds the parts of ``part`` in its place.
+        """Whether the decomposition lists the operations of ``part`` in place of ``part`` itself.
 
         Aer and Cirq stop decomposing after ten levels, so the nesting has to stay shallow.
         """
@@ -159,7 +160,7 @@ class Template(SettingsOperation):
 
 
 def _occurrence(op: Operator) -> Operator:
-    """A new object for one use of a shared gate. Queues and metric tensors go by identity."""
+    """Copy a shared gate for one use. Queues and metric tensors tell gates apart by identity."""
     twin = object.__new__(type(op))
     vars(twin).update(vars(op))
     return twin

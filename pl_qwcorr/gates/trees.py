@@ -1,8 +1,12 @@
-"""A PREPARE with few rotations, and its SELECT, for terms that are the leaves of a binary tree.
+"""PREPARE and SELECT for terms that are arranged as the leaves of a binary tree.
 
-Each fork of a binary tree is decided by one wire, and the wires are in a product state. Forks
-between equal weights share wires in |+>, one for each height. Any other fork has its own wire and
-one rotation. So n equal weights take one rotation fewer than n has binary ones.
+PREPARE makes a product state, and so needs few rotations. At each fork of the tree, the value of
+one wire picks a branch. So the state "draws" each leaf with a probability that is the product of
+the probabilities along its path.
+
+Forks between branches of equal weight share wires in |+>, one for each height in the tree. Every
+other fork has its own wire and takes one rotation. So if n has k ones in binary, n equal weights
+take k - 1 rotations.
 """
 
 import heapq
@@ -20,7 +24,7 @@ from pl_qwcorr.gates.basic import Register, Wire, flip, ones
 
 
 class Fork(NamedTuple):
-    """The branches for each value of wire number ``bit``. A leaf is the number of an item."""
+    """A fork whose branch is picked by wire number ``bit``. A leaf is the number of an item."""
 
     bit: int
     zero: "Fork | int"
@@ -36,7 +40,11 @@ class _Branch(NamedTuple):
 
 @dataclass(frozen=True)
 class Tree:
-    """A tree, with the RY angle of each wire, or None for |+>, and the weights that it draws by."""
+    """A binary tree, and the product state that draws its leaves.
+
+    ``angles`` has the RY angle of each wire, or None for a wire in |+>. Each item is drawn with a
+    probability proportional to its entry of ``weights``.
+    """
 
     root: Fork | int
     height: int
@@ -55,7 +63,7 @@ class Tree:
 
 
 def _paired(weights: Sequence[float], tolerance: float) -> list[_Branch]:
-    """Branches of even forks alone, no two of the same weight."""
+    """Join branches of equal weight in pairs, until no two have the same weight."""
     pending = [_Branch(weight, item, 0, item) for item, weight in enumerate(weights)]
     heapq.heapify(pending)
     single = []
@@ -72,6 +80,7 @@ def _paired(weights: Sequence[float], tolerance: float) -> list[_Branch]:
 
 
 def _shares(node: Fork | int, weight: float) -> Iterator[tuple[int, float]]:
+    """Yield each leaf under ``node`` with its share of ``weight``, if every fork halves it."""
     if isinstance(node, Fork):
         yield from _shares(node.zero, weight / 2)
         yield from _shares(node.one, weight / 2)
@@ -80,7 +89,10 @@ def _shares(node: Fork | int, weight: float) -> Iterator[tuple[int, float]]:
 
 
 def weighted_tree(weights: Sequence[float], tolerance: float = 0.0) -> Tree:
-    """The tree for positive ``weights``. Two within the relative ``tolerance`` get their mean."""
+    """Build the tree for positive ``weights``.
+
+    Two weights that agree within the relative ``tolerance`` are both replaced by their mean.
+    """
     branches = _paired(weights, tolerance)
     shares = dict(share for branch in branches for share in _shares(branch.node, branch.weight))
     angles: list[float | None] = [None] * max(branch.height for branch in branches)
@@ -100,10 +112,11 @@ def weighted_tree(weights: Sequence[float], tolerance: float = 0.0) -> Tree:
 
 
 def geometric_tree(count: int, ratio: float) -> Tree:
-    """``count`` items, each ``ratio`` times as likely as the last, by the bits of their number.
+    """Build a tree of ``count`` items, each ``ratio`` times as likely as the one before.
 
-    Those bits are independent, so each takes one rotation. A number that is too large loses bits,
-    which makes some of the last items a little more likely. The weights sum to 1.
+    In such a distribution the bits of an item's number are independent, so each bit takes one wire
+    and one rotation. A bit that would make the number too large is ignored, which makes some of the
+    last items a little more likely. The weights sum to 1.
     """
     height, weights = (count - 1).bit_length(), [0.0] * count
     odds = [ratio**2**bit for bit in range(height)]
@@ -123,13 +136,18 @@ def geometric_tree(count: int, ratio: float) -> Tree:
 
 
 def paddings(weights: Sequence[float], tolerance: float) -> Iterator[tuple[float, ...]]:
-    """Ever more weights to add so that the tree has fewer rotations, as from 15 items to 16."""
+    """Yield longer and longer tuples of extra weights, each of which saves more rotations.
+
+    For example, 15 equal weights take three rotations, and with a 16th they take none.
+    """
     single = [branch.weight for branch in _paired(weights, tolerance)]
     added: tuple[float, ...] = ()
     for _ in range(len(weights).bit_length()):
         added += (single[0],)
         before, carry = len(single), 2 * single.pop(0)
-        while True:  # the doubled branch pairs with a neighbour of its weight, as a carry does
+        # As with a carry in binary addition, the doubled branch may pair with another of its new
+        # weight, and so on.
+        while True:
             at = bisect(single, carry)
             if at and carry <= single[at - 1] * (1 + tolerance):
                 carry += single.pop(at - 1)
@@ -156,10 +174,10 @@ def iterate(
     clean: Register,
     act: Callable[[int, Wire], list[Operator]],
 ) -> list[Operator]:
-    """Unary iteration: ``act(item, wire)`` for each item, with a wire that is 1 if it was drawn.
+    """Visit the leaves by unary iteration, and collect the gates of ``act(item, wire)``.
 
-    Nothing is drawn where ``flag`` is 0. Each fork takes one AND, but for a root with no flag, and
-    each level one of the ``clean`` wires.
+    ``wire`` is 1 exactly where that item was drawn and ``flag``, if given, is 1. Each fork takes
+    one AND, except for the root if there is no flag. Each level takes one of the ``clean`` wires.
     """
     if not isinstance(node, Fork):
         return act(node, flag)
@@ -177,9 +195,10 @@ def iterate(
 def decode(
     node: Fork | int, wires: Register, flag: Wire, clean: Iterator[Wire]
 ) -> tuple[list[Operator], dict[int, Wire]]:
-    """Gates that move the 1 in ``flag`` to a wire of the item drawn, and each item's wire.
+    """Decode the drawn item into one wire for each item, and return the gates and those wires.
 
-    Each fork takes one AND and one of the ``clean`` wires, so undoing the gates is free.
+    If ``flag`` was 1, then afterwards only the wire of the drawn item is 1. Each fork takes one AND
+    and one of the ``clean`` wires, so undoing the gates takes no T gates.
     """
     if not isinstance(node, Fork):
         return [], {node: flag}

@@ -42,7 +42,7 @@ class MatrixTerms(NamedTuple):
         return np.bincount(self.term_numbers, sums, self.term_count)
 
     def row_sum_gradient(self, matrix: sparse.csr_array) -> np.ndarray:
-        """The gradient, with respect to the values, of the largest absolute row sum of ``matrix``."""
+        """The gradient of the largest absolute row sum of ``matrix``, as the values change."""
         row = int(np.argmax(abs(matrix).sum(axis=1)))
         phases = np.sign(matrix[[row]].toarray()[0].conj())
         direct = (self.rows == row) * self.weights * phases[self.columns]
