@@ -1,1 +1,4 @@
-"""Step 2, encode: the circuits T and S, and alpha, for each kind of H."""
+"""Block encodings: for each kind of H, the circuits T and S and the normalisation alpha.
+
+This is step 2 of the six in docs/architecture.md. ``base.Encoding`` defines T, S and alpha.
+"""

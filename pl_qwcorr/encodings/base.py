@@ -28,15 +28,21 @@ from pl_qwcorr.hamiltonian.operators import HermitianOperator, SparseOperator, T
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, Word
 from pl_qwcorr.hamiltonian.validation import require_matrix_size
 
-#: The norm of H is computed on at most this many wires.
+#: The norm and the extreme eigenvalues of H are estimated from its matrix if it has at most this
+#: many wires. The estimates serve to check the limits on the spectrum that a user states.
 NORM_WIRES = 16
 
-#: What attributes were called in pickles of the first release, and what they are called now.
+#: The attributes that were renamed since the first release, as {old name: new name}. Pickles from
+#: that release still have the old names.
 _RENAMED = {"_ancillas": "num_ancillas", "_scratch": "num_scratch", "_gates": "step_gates"}
 
 
 class Registers(NamedTuple):
-    """The wires of T and S. The walk reflects about ``ancillas``; ``scratch`` returns to 0."""
+    """The wires on which T and S act.
+
+    H acts on ``system``. T prepares ``ancillas``, and the walk step reflects about their state |0>.
+    The ``scratch`` wires are |0> before and after each of T and S.
+    """
 
     system: tuple[Wire, ...]
     ancillas: tuple[Wire, ...]
@@ -48,21 +54,25 @@ class Registers(NamedTuple):
 
 
 class Variables(NamedTuple):
-    """What an encoding holds beside its structure. Templates take these among their parameters."""
+    """The values in an encoding that may be differentiated or traced.
+
+    Templates keep them among their parameters. The rest of the encoding is its ``structure``.
+    """
 
     coefficients: Tensor | None = None  # a real vector that H is linear in
-    # For an encoding with a pad: the share of the planned time to evolve for, as a factor on H.
+    # The fraction of the planned time for which to evolve. An encoding applies it as a factor on H,
+    # through one more ancilla (the pad; see padded.py).
     time_fraction: Tensor | None = None
-    # A PyTorch zero that depends on the parameters of H which have no derivative here. A backward
-    # pass that reaches it raises an error, where it would else give them a gradient of 0.
+    # A PyTorch zero that depends on those parameters of H which have no derivative here. A backward
+    # pass that reaches it raises an error. Without it, they would silently get a gradient of 0.
     no_gradient_marker: Tensor | None = None
 
 
 class Linear(NamedTuple):
-    """H = shift + sum_l coefficients[l] terms[l], with the derivatives of its numbers.
+    """H = shift + sum_l coefficients[l] terms[l], in numbers that carry their derivatives.
 
-    An encoding's alpha would follow its coefficients. ``growth`` is that change, which is 1 in
-    value but has a derivative.
+    If the coefficients changed, alpha would change with them. ``growth`` is that alpha divided by
+    the present one. So its value is 1, but it has a derivative.
     """
 
     terms: Terms
@@ -77,32 +87,34 @@ class Linear(NamedTuple):
 
 
 class Encoding(Value, ABC):
-    """How H enters a circuit, as two circuits T and S that hold H / alpha as a block.
+    """The base class of block encodings: two circuits, T and S, through which H enters a circuit.
 
-    T prepares some extra wires, the ancillas, from 0. S is an involution: it is unitary, and S S =
-    1. They are like PREPARE and SELECT, and with the ancillas 0 on both sides they give::
+    T prepares some extra wires, the ancillas, from the state 0. S is an involution, which is a
+    unitary that is its own inverse. They generalise PREPARE and SELECT. With the ancillas in 0 on
+    both sides, they give::
 
         <0| T^dagger S T |0> = (H - shift) / alpha
 
     The cost of an evolution grows with tau = alpha * time, so a smaller alpha is better.
 
-    A subclass calls this constructor and writes :meth:`prepare`, :meth:`involution` and
-    :meth:`matrix`. Encodings are immutable, and equal if their gates are. One on up to 16 wires
-    goes through :meth:`check` when it is first used.
+    A subclass calls this constructor and implements :meth:`prepare`, :meth:`involution` and
+    :meth:`matrix`. If it has at most 16 wires in all, :meth:`check` tests it when it is first used.
+    Encodings are immutable, and two are equal if their gates are.
 
     Args:
         wires: the system wires, the first most significant.
-        alpha: the normalisation, at least ||H - shift||.
+        alpha: the normalisation, by which H is divided. It is at least ||H - shift||.
         ancillas: how many wires T prepares.
-        scratch: how many more wires T and S get in 0, and must each return to 0.
-        shift: the identity term, which evolves as a global phase.
+        scratch: how many further wires T and S may use. These start in 0, and T and S must each
+            return them to 0.
+        shift: the coefficient of the identity in H. It only adds a global phase.
         rounding: a bound on ||H - H'||, where H' is what the gates encode in place of H.
 
     Attributes:
         wires: the system wires.
         alpha: the normalisation.
         shift: the coefficient of the identity term.
-        rounding: the bound on how far the gates miss H.
+        rounding: the bound on the distance between H and what the gates encode.
 
     Raises:
         ValueError: if a number other than ``shift`` is negative, or a wire is repeated.
@@ -131,22 +143,28 @@ class Encoding(Value, ABC):
     num_scratch: int = 0
     variables = Variables()
 
-    # What later steps ask of an encoding, so that none needs to know its class.
+    # The later steps read the attributes below, so that none of them needs to test an encoding's
+    # class.
     has_smooth_gates = False  # whether the gates are differentiable in the coefficients
-    # Of the differentiated coefficients whose square roots T holds, the least over the largest.
+    # T contains the square roots of the coefficients, which are steep near 0. This is the smallest
+    # absolute value of a differentiated coefficient, divided by the largest of all coefficients.
     smallest_share = 1.0
-    takes_time_offset = False  # whether a Trotter step may stand for a change in the time
-    has_pad = False  # whether ``variables.time_fraction`` scales H
+    # Whether a Trotter step of length 0 may carry the derivative in the time (``TimeOffset``).
+    takes_time_offset = False
+    # Whether there is a pad: one more ancilla, whose rotation scales H by
+    # ``variables.time_fraction``.
+    has_pad = False
     calls_oracles = False
     is_given_matrix = False  # whether the user gave H as one matrix
-    given_rows: int | None = None  # of that matrix, before it was padded with zeros
-    # Under minimize="t": the part of H that the walk leaves to plain rotations; the rounding that
-    # a plan counts in its error; and whether the walk sees another norm than that of H.
+    given_rows: int | None = None  # the rows of that matrix before it was padded with zeros
+    # The part of H that ``minimize`` evolves by plain rotations, outside the walk.
     commuting_part: CommutingPart | None = None
+    # The part of ``rounding`` that a plan counts in its certified error.
     certified_rounding = 0.0
+    # Whether ``minimize`` has rewritten H, so that the encoded operator has a different norm.
     changes_norm = False
-    can_count = False  # whether T and S honour ``counting``
-    counting = False  # whether they only count their gates, as in ``gates.counts``
+    can_count = False  # whether T and S support ``counting``
+    counting = False  # whether T and S only count their gates, as in ``gates.counts``
 
     _checked = False
 
@@ -174,7 +192,8 @@ class Encoding(Value, ABC):
         """The gates of T.
 
         Args:
-            registers: the wires to act on, as the tuples ``system``, ``ancillas`` and ``scratch``.
+            registers: the wires to act on, in the tuples ``registers.system``,
+                ``registers.ancillas`` and ``registers.scratch``.
 
         Returns:
             A list of operations.
@@ -185,7 +204,8 @@ class Encoding(Value, ABC):
         """The gates of S where all ``controls`` are 1, and of the identity elsewhere.
 
         Args:
-            registers: as for :meth:`prepare`.
+            registers: the wires to act on, in the tuples ``registers.system``,
+                ``registers.ancillas`` and ``registers.scratch``.
             controls: a tuple of control wires, which may be empty.
 
         Returns:
@@ -204,25 +224,29 @@ class Encoding(Value, ABC):
         """H - shift as the simulator applies it. Override this if no matrix should be built.
 
         Returns:
-            An object with ``apply(vectors)`` for an array of shape (2^n,) or (2^n, k), the
-            ``bounds`` of the spectrum as a pair, and whether the matrix is ``real``.
+            An object with three members. ``apply(vectors)`` multiplies an array of shape (2^n,) or
+            (2^n, k) by H - shift. ``bounds`` is a pair (low, high) that encloses the eigenvalues.
+            ``real`` says whether the matrix is real.
         """
         return SparseOperator(self.matrix(), self.alpha)
 
     @property
     def num_work_wires(self) -> int:
-        """How many wires T and S need beside the system's."""
+        """How many wires T and S need besides the system wires: the ancillas and the scratch."""
         return self.num_ancillas + self.num_scratch
 
     def registers(self, wires: Register | None = None) -> Registers:
-        """The registers at the start of ``wires``, which are 0, 1, 2, ... by default."""
+        """Split the first of ``wires`` into the registers. The default wires are 0, 1, 2, ..."""
         first = len(self.wires)
         second, end = first + self.num_ancillas, first + self.num_work_wires
         labels = tuple(range(end) if wires is None else wires)
         return Registers(labels[:first], labels[first:second], labels[second:end])
 
     def gates(self, registers: Registers, controls: Register | None = None) -> list[Operator]:
-        """T, or with ``controls`` S, as gates that every device and gradient method handles."""
+        """The gates of T if ``controls`` is None, and otherwise those of S with these controls.
+
+        A user's gates are reduced to ones that every device and gradient method supports.
+        """
 
         def written() -> list[Operator]:
             if controls is None:
@@ -248,8 +272,9 @@ class Encoding(Value, ABC):
         """Simulate the gates on random vectors, and test all that the certified error assumes.
 
         Raises:
-            ValueError: if S is no involution or mishandles controls, scratch is left dirty, or
-                :meth:`matrix` or :meth:`operator` disagree with the gates; or above 22 wires.
+            ValueError: if S is not its own inverse or mishandles its controls, if a scratch wire
+                does not return to 0, or if :meth:`matrix` or :meth:`operator` disagrees with the
+                gates. Also if the encoding has more than 22 wires, which is too many to check.
         """
         self._require_constructed()
         with qml.QueuingManager.stop_recording():
@@ -257,7 +282,7 @@ class Encoding(Value, ABC):
         self._checked = True
 
     def check_if_new(self) -> None:
-        """Check a user's subclass, unless that was done or it is large."""
+        """Run :meth:`check` on a user's subclass, unless that was done or it has too many wires."""
         if self._checked or self._inherits("prepare", "involution", "matrix", "operator"):
             return
         self._require_constructed()
@@ -277,7 +302,7 @@ class Encoding(Value, ABC):
         return 2 * len(self.gates(registers)) + len(self.gates(registers, ()))
 
     def with_variables(self, variables: Variables) -> Self:
-        """The same structure with these variables."""
+        """A copy of the encoding that has these ``variables`` in place of its own."""
         if all(map(is_, variables, self.variables)):
             return self
         twin = type(self).__new__(type(self))
@@ -290,7 +315,10 @@ class Encoding(Value, ABC):
         return self.with_variables(Variables())
 
     def for_counting(self) -> Self:
-        """A twin that counts its gates and builds none, so it has no limit on size; else itself."""
+        """A copy whose T and S only count their gates, so that H may be of any size.
+
+        An encoding that does not support counting returns itself.
+        """
         changes: dict[str, Any] = {"counting": True, "step_gates": 0}
         if self.counting or not self.is_built_in:
             return self
@@ -308,11 +336,14 @@ class Encoding(Value, ABC):
         return None
 
     def as_pauli_words(self) -> PauliOperator | None:
-        """H - shift as Pauli words, in the order of :meth:`linear`; None if it is not known so."""
+        """H - shift as a Pauli sum, in the order of :meth:`linear`. None if none is known."""
         return None
 
     def plain_pauli_terms(self) -> dict[Word, float] | None:
-        """The words of H - shift with their coefficients, if any encoding of them would do."""
+        """The Pauli words of H - shift and their coefficients, if they may be encoded another way.
+
+        It is None if the gates of this particular encoding must be kept.
+        """
         return None
 
     @property
@@ -325,7 +356,7 @@ class Encoding(Value, ABC):
         return encoding
 
     def norm_at_least(self) -> float:
-        """A lower bound on ||H - shift||, which is close to it wherever that is cheap."""
+        """A lower bound on ||H - shift||. It is close to the norm if H is small enough."""
         if len(self.wires) > NORM_WIRES:
             return 0.0
         try:

@@ -28,24 +28,26 @@ from pl_qwcorr.gates.sequences import cancel, inverse
 from pl_qwcorr.hamiltonian.operators import HermitianOperator
 from pl_qwcorr.hamiltonian.validation import MAX_MATRIX_WIRES, require_matrix_size
 
-#: All columns of the matrix are simulated in one run, with a second copy of the system wires as
-#: their index. That is done if it takes at most this many wires.
+#: The matrix of a block is read in one simulation, in which a second copy of the system wires
+#: indexes the columns. That is done only if it takes at most this many wires in all.
 _MAX_READ_WIRES = 20
 
 
 class BlockEncoding(Encoding):
     """H from an operation whose block, with ``ancilla_wires`` 0 before and after, is H / alpha.
 
-    If the operation U is its own inverse, a query calls it once. If not, a query calls U and its
-    adjoint, with one more ancilla. On up to 16 wires, a block that is not Hermitian is refused at
-    once. On more, ``check()`` and qwcorr.qubit refuse it, and gates evolve its Hermitian part.
+    If the operation U is its own inverse, each query (one use of the encoding) calls it once.
+    Otherwise a query calls U and its adjoint, and needs one more ancilla.
+
+    The block must be Hermitian. On up to 16 wires the constructor tests that. On more wires only
+    ``check()`` and qwcorr.qubit test it, and other devices evolve under the block's Hermitian part.
 
     Args:
         op: an operation with constant parameters, such as ``qml.PrepSelPrep``,
             ``qml.BlockEncode``, ``qml.FABLE`` or ``qml.prod(qfunc)()``.
-        ancilla_wires: the wires of ``op`` that select the block. Circuits use work wires in their
-            place, and in place of the work wires that ``op`` declares.
-        alpha: the positive factor from the block to H.
+        ancilla_wires: the wires of ``op`` that are 0 in the block. An evolution replaces them by
+            its own work wires, as it does any work wires that ``op`` declares.
+        alpha: the positive number such that H is alpha times the block.
         wires: the order of the system wires; by default the other wires of ``op``, in its order.
 
     Raises:
@@ -79,7 +81,7 @@ class BlockEncoding(Encoding):
         with qml.QueuingManager.stop_recording():
             op = copy.deepcopy(op)  # PennyLane prunes a sum in place when it reads its terms
             gates = exact_gates([op], [*system, *ancillas])
-            # Any other wire of the gates is a work wire of a part of op, so it is 0 at both ends.
+            # Any other wire is a work wire of some part of op, so it starts and ends in 0.
             order = system + ancillas + Wires.all_wires([gate.wires for gate in gates])
             position = {wire: number for number, wire in enumerate(order)}
             self._circuit = [gate.map_wires(position) for gate in gates]
@@ -203,7 +205,10 @@ def _split_wires(op: Operator, ancillas: Wires, wires: WiresLike | None) -> tupl
 
 
 def _split_conjugation(gates: list[Operator]) -> tuple[list[Operator], list[Operator]]:
-    """The longest T, and the core, with gates = T^dagger core T. Only the core needs controls."""
+    """Write ``gates`` as T^dagger core T with T as long as possible, and return T and the core.
+
+    A controlled form of the circuit then needs controls only on the core.
+    """
     count = 0
     for gate, undone in zip(gates[: len(gates) // 2], inverse(gates), strict=False):
         if description([gate]) != description([undone]):
@@ -213,7 +218,10 @@ def _split_conjugation(gates: list[Operator]) -> tuple[list[Operator], list[Oper
 
 
 def _pauli_sum(op: Operator, system: Wires, alpha: float) -> PauliEncoding | None:
-    """H, if ``op`` is the ``PrepSelPrep`` of a real Pauli sum, which is its own inverse."""
+    """Read H from ``op`` if that is the ``PrepSelPrep`` of a real Pauli sum; else return None.
+
+    Such an operation is known to be its own inverse, without simulating it.
+    """
     if type(op) is not qml.PrepSelPrep or not set(op.lcu.wires) <= set(system):
         return None
     values, words = op.lcu.terms()

@@ -1,4 +1,4 @@
-"""Testing by simulation that an encoding is what the certified error takes it to be."""
+"""Tests by simulation that an encoding has the properties which the certified error assumes."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -20,8 +20,10 @@ from pl_qwcorr.encodings.simulation import (
 from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.hamiltonian.operators import HermitianOperator
 
-AUTOMATIC_WIRES = 16  # an encoding on up to this many wires is checked without being asked
-_MAX_WIRES = 22  # the most wires that a check simulates
+#: A user's encoding on at most this many wires is checked automatically, when it is first used.
+AUTOMATIC_WIRES = 16
+#: ``Encoding.check`` refuses an encoding on more wires than this, since it simulates them all.
+_MAX_WIRES = 22
 
 MatrixProduct = Callable[[np.ndarray], np.ndarray]
 
@@ -153,7 +155,7 @@ def _check_bounds(operator: HermitianOperator, size: int, tolerance: float) -> N
         values = np.linalg.eigvalsh(operator.apply(np.eye(size, dtype=complex)))
     elif not operator.apply(random_phases(size)).any():
         values = np.zeros(1)
-    else:  # Ritz values lie within the spectrum, so even rough ones never fail correct bounds
+    else:  # Ritz values lie within the spectrum, so even rough ones never reject correct bounds
         linear = LinearOperator((size, size), operator.apply, dtype=complex)
         start = random_phases(size)
         ends = [eigsh(linear, 1, which=end, v0=start, tol=1e-3)[0] for end in ("SA", "LA")]

@@ -44,7 +44,8 @@ def as_encoding(
 ) -> Encoding:
     """H itself if it is an encoding, else the encoding that suits it.
 
-    With ``unitaries``, a sum of gates is encoded as it stands, and not in Pauli words.
+    With ``unitaries``, a sum of gates is encoded as a linear combination of those gates where
+    possible. Otherwise it is expanded in Pauli words.
     """
     unary = boolean("unary", unary)
     if isinstance(H, Encoding):

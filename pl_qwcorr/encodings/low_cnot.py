@@ -17,14 +17,14 @@ from pl_qwcorr.gates.multiplexer import prepare_table
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliOperator, PauliTerms, Word
 from pl_qwcorr.hamiltonian.pauli_sum import PauliSum
 
-#: The encoding is not offered beyond these sizes, because its gates must be built in order to count
-#: them.
+#: The most Pauli words, and the most estimated gates in a walk step, for which this encoding is
+#: tried. There is a limit because its gates must be built in order to count them.
 _MOST_WORDS, _MOST_GATES = 256, 20_000
 
 
 @lru_cache(maxsize=32)
 def _table_of(words: tuple[Word, ...], signs: tuple[float, ...]) -> tuple[Table, list[int]]:
-    """T, S under each set of controls, and each number of scratch wires all use the same one."""
+    """The table for SELECT. It is cached, since T and every controlled S need the same one."""
     return select_table([PauliWord(dict(word)) for word in words], signs)
 
 
@@ -69,7 +69,10 @@ class MultiplexedEncoding(PauliWordsEncoding):
 
 
 def multiplexed_encodings(total: PauliSum) -> Iterator[Encoding]:
-    """With no scratch, with the one wire that a reflection can use, and with what QSP can use."""
+    """Yield the encoding with each useful number of scratch wires, unless H is too long for it.
+
+    The numbers are 0, the one wire that a reflection can use, and as many as QSP can use.
+    """
     count = sum(bool(word and value) for word, value in total.terms.items())
     if (
         not 2 <= count <= _MOST_WORDS

@@ -1,4 +1,4 @@
-"""An explicit Hermitian matrix, through the paper's sparse walk."""
+"""The encoding of an explicit Hermitian matrix, by the sparse walk of sparse_walk.py."""
 
 from typing import Any
 
@@ -15,14 +15,17 @@ from pl_qwcorr.hamiltonian.read import Hamiltonian
 
 
 class MatrixEncoding(SparseWalk):
-    """A Hermitian matrix, with alpha its largest absolute row sum. Sparse input stays sparse.
+    """Encodes a Hermitian matrix. alpha is its largest absolute row sum.
 
-    T writes each row into a second copy of the system, and S swaps the two copies::
+    For the system state j, T writes row j of H into the amplitudes of a second register. If the
+    row's absolute sum is below alpha, the remaining probability goes to a state that one more
+    ancilla flags. S swaps the two registers::
 
         T |j> = |j> sum_k sqrt(conj(H_jk) / alpha) |k>  +  the row's unused weight, on a flag
 
-    A size that is no power of two is padded with zeros, so the extra basis states do not evolve. On
-    qwcorr.qubit it is differentiable in the entries of a dense matrix.
+    Sparse input stays sparse. If the number of rows is not a power of two, H is padded with zeros,
+    so the extra basis states do not evolve. On qwcorr.qubit, an evolution is differentiable in the
+    entries of a dense matrix.
 
     Args:
         H: a NumPy array, nested list or SciPy sparse matrix.
@@ -78,7 +81,8 @@ class MatrixEncoding(SparseWalk):
         ops += prepare_table(keys, np.abs(entries.data), row, column, spare)
         negative = entries.data.real < 0
         phases = np.angle(np.where(negative, -entries.data, entries.data))
-        # Entry (j, k) takes its whole phase for j < k. An RZ gives half its angle where flag = 0.
+        # The whole phase of entry (j, k) is applied on the side with j < k. The angle is doubled,
+        # because an RZ gives the state flag = 0 a phase of half its angle.
         ops += lookup_rotation(
             qml.RZ, keys, 2 * phases * (entries.row < entries.col), both, flag, spare
         )

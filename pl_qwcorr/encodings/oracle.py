@@ -1,4 +1,7 @@
-"""The paper's input model: circuits for the positions and the values of the entries of H."""
+"""A sparse H given by oracles: circuits for the positions and the values of its entries.
+
+This is the input model of Berry and Novo, arXiv:1606.03443.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,12 +29,17 @@ from pl_qwcorr.gates.template import Template, all_with_controls
 from pl_qwcorr.hamiltonian.matrix import hermitian_matrix
 from pl_qwcorr.hamiltonian.validation import require_matrix_size
 
-AUTOMATIC_CHECK_WIRES = 16  # oracles on up to this many wires are checked on construction
-MAX_CHECK_WIRES = 26  # the most wires that read_matrix simulates
+#: Oracles on at most this many wires are simulated and checked when the encoding is made.
+AUTOMATIC_CHECK_WIRES = 16
+#: ``read_matrix`` refuses oracles on more wires than this, since it simulates them all.
+MAX_CHECK_WIRES = 26
 
 
 class Oracle(Value):
-    """A user's quantum function of registers of these ``sizes``, recorded on wires 0, 1, 2, ..."""
+    """The gates of a user's quantum function, recorded once on the wires 0, 1, 2, ...
+
+    The function takes one register for each of ``sizes``.
+    """
 
     def __init__(self, name: str, function: Callable, sizes: list[int], scratch: int):
         if not callable(function):
@@ -59,7 +67,7 @@ class OracleSettings(Settings):
 
 
 class OracleCall(Template):
-    """One call of O_F or O_H, which keeps calls visible in drawings and counts."""
+    """One call of O_F or O_H. It is an operation so that drawings and counts show the calls."""
 
     settings: OracleSettings
 
@@ -73,22 +81,27 @@ class OracleCall(Template):
 class OracleEncoding(SparseWalk):
     """A sparse H given by two circuits, which compute where its entries are and their values.
 
-    H has at most d entries in a row, each at most X in size, and alpha = X d. The oracles are::
+    H has at most d non-zero entries in each row, and their absolute values are at most X. The
+    normalisation is alpha = X d. The two circuits, called oracles, are::
 
         O_F |j, l>    = |j, f(j, l)>
         O_H |j, k, 0> = |j, k, H_jk>
 
-    O_F works in place, and for l < d it gives columns that include every non-zero of row j. T calls
-    O_F once and O_H twice. Small oracles are checked at once, as by :meth:`read_matrix`.
+    O_F works in place. For l < d, the columns f(j, l) must include every non-zero entry of row j. T
+    calls O_F once and O_H twice. If the registers and the scratch have at most 16 wires in all, the
+    constructor checks the oracles with :meth:`read_matrix`.
 
     Args:
         position: O_F, a quantum function of ``(row_wires, column_wires)``.
         value: O_H, a quantum function of ``(row_wires, column_wires, value_wires)``.
-        qubits: the size n of the row and column registers, most significant wire first.
-        sparsity: d.
-        value_format: the :class:`ValueFormat` of O_H, which holds the max-norm X.
-        scratch: how many clean wires both functions get as ``scratch=``, and must return to 0.
-        matrix: H as a matrix. Only qwcorr.qubit needs it; it is rounded as the oracle rounds.
+        qubits: n, the number of wires in the row register and in the column register. The first
+            wire of each is the most significant.
+        sparsity: d, an upper bound on the number of non-zero entries in a row.
+        value_format: the :class:`ValueFormat` in which O_H writes an entry. It also gives X.
+        scratch: how many extra wires both functions receive, as the argument ``scratch``. These
+            start in 0 and must be returned to 0.
+        matrix: H as a matrix, which only qwcorr.qubit needs. Its entries are rounded to
+            ``value_format``, like those of the oracle.
         wires: the system wires; ``range(qubits)`` by default.
 
     Raises:
@@ -165,8 +178,8 @@ class OracleEncoding(SparseWalk):
             A dense array of shape (2^n, 2^n).
 
         Raises:
-            ValueError: if the oracles describe no Hermitian matrix or differ from ``matrix``, with
-                what is wrong; or if reading them takes over 26 wires.
+            ValueError: if the oracles do not describe a Hermitian matrix, if they differ from
+                ``matrix``, or if simulating them takes more than 26 wires.
         """
         n, form = len(self.wires), self.value_format
         if 2 * n + self.num_scratch > MAX_CHECK_WIRES:

@@ -10,7 +10,10 @@ from pl_qwcorr.encodings.value_format import ValueFormat
 
 
 def _images(name: str, gates: Sequence[Operator], inputs: np.ndarray, wires: int) -> np.ndarray:
-    """The basis state that each input goes to. Each has its own amplitude, so one run shows all."""
+    """The basis state to which ``gates`` take each of the basis states ``inputs``.
+
+    Each input is given a different amplitude, so that one simulation shows where all of them go.
+    """
     tags = np.linspace(1, 2, len(inputs))
     state = np.zeros(2**wires)
     state[inputs] = tags / np.linalg.norm(tags)
@@ -39,7 +42,7 @@ def read_oracles(
     scratch: int,
     form: ValueFormat,
 ) -> np.ndarray:
-    """The dense matrix of the gates of O_F and O_H, or a ValueError about the first fault."""
+    """The dense matrix that O_F and O_H describe. A ValueError reports their first fault."""
     size = 2**qubits
     j, slot = np.indices((size, sparsity))
     inputs = (j * size + slot).ravel() << scratch

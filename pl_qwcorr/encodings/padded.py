@@ -1,7 +1,7 @@
-"""Encodings with one more ancilla, the pad, whose angle scales H down smoothly through zero.
+"""Encodings that can scale H down, smoothly and through zero, with one more ancilla: the pad.
 
-T turns the pad by theta and S applies Z to it, which multiplies the block by cos(theta). So one
-circuit serves all coefficients and times within some bounds.
+T rotates the pad by RY(theta) and S applies Z to it, which multiplies the block by cos(theta). So
+one circuit serves all coefficients and times within given bounds, and only its angles change.
 """
 
 from __future__ import annotations
@@ -38,7 +38,10 @@ MARGIN = 1.01
 
 
 class Padded(Encoding):
-    """Its block is ``variables.time_fraction`` times H / alpha. That may be a batch."""
+    """An ``inner`` encoding with a pad. Its block is ``variables.time_fraction`` times H / alpha.
+
+    The time fraction may be a batch of values.
+    """
 
     inner: Encoding
     has_pad = True
@@ -55,10 +58,11 @@ class Padded(Encoding):
         )
 
     def _cosines(self) -> Tensor:
-        """One for each value of the inner ancillas, or one for all."""
+        """The factors cos(theta): one for each value of the inner ancillas, or one for all."""
         raise NotImplementedError
 
     def _prepared(self) -> Encoding:
+        """The encoding whose T acts before the pad is rotated."""
         return self.inner
 
     def prepare(self, registers: Registers) -> list[Operator]:
@@ -80,7 +84,7 @@ class Padded(Encoding):
 
 
 class Stretched(Padded, WrappingEncoding):
-    """Any encoding, for a time that is a batch, or is traced."""
+    """Adds a pad to any encoding, so that one circuit serves a batch of times or a traced time."""
 
     def __init__(self, inner: Encoding):
         self._pad(inner, MARGIN * inner.alpha, inner.shift)
@@ -115,18 +119,20 @@ def with_pad(encoding: Encoding) -> Encoding:
 class BoundedEncoding(Padded, PauliWordsEncoding):
     """A Pauli sum whose coefficients may take any values within bounds, 0 included.
 
-    The bounds alone fix alpha, the wires and the gates; the coefficients are the angles of one
-    multiplexed rotation. So they may be traced by ``jax.jit``, and a plan serves all of them.
-    alpha is 1.01 times the sum of the bounds, and there is one more work wire than in a
-    :class:`PauliEncoding`.
+    The bounds alone fix alpha, the wires and the sequence of gates. The coefficients enter only as
+    the angles of one multiplexed rotation. So ``jax.jit`` may trace them, and one plan serves all
+    their values. alpha is 1.01 times the sum of the bounds, and there is one more work wire than in
+    a :class:`PauliEncoding`.
 
     Args:
         H: a Hermitian operator or ``PauliSentence``.
-        bounds: the largest size of each Pauli word's coefficient. One number for all, a sequence
-            with one for each term of H, or an operator with the bounds as its coefficients. The
-            identity term needs none. By default they are just above the coefficients.
+        bounds: the largest absolute value of each Pauli word's coefficient. Give one number for
+            all, a sequence with one for each term of H, or an operator with the bounds as its
+            coefficients. The identity term needs none. By default each bound is the coefficient's
+            absolute value plus 1% of the mean absolute value.
         wires: the order of the system wires; those of H by default.
-        unary: as for :class:`PauliEncoding`.
+        unary: whether to build SELECT by unary iteration, which takes more work wires and fewer
+            Toffoli gates.
 
     Raises:
         ValueError: if a coefficient exceeds its bound; under ``jax.jit``, when the function runs.
@@ -197,13 +203,14 @@ class BoundedEncoding(Padded, PauliWordsEncoding):
 
     def _cosines(self) -> Tensor:
         coefficients = self._within_bounds(self.variables.coefficients)
-        # Unused values of the index, which T never prepares, take the place of the shift.
+        # T never prepares the unused values of the index. They are pointed at the last entry, the
+        # shift, whose factor is 0.
         slots = np.minimum(np.arange(2**self.inner.num_ancillas), len(self._words))
         factors = np.r_[1 / (MARGIN * self._limits), 0]
         return (coefficients * to_interface(factors, [coefficients]))[slots]
 
     def as_pauli_words(self) -> PauliOperator:
-        """Where ``jax.jit`` hides the coefficients, their bounds stand in."""
+        """H - shift as a Pauli sum. If ``jax.jit`` hides the coefficients, it has their bounds."""
         values = self._limits if self._values is None else self._values[:-1]
         return PauliTerms(self._words, len(self.wires)).operator(values)
 

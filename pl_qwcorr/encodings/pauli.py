@@ -1,4 +1,4 @@
-"""A sum of Pauli words: T is PREPARE and S is SELECT."""
+"""The standard encoding of a sum of Pauli words, in which T is PREPARE and S is SELECT."""
 
 from __future__ import annotations
 
@@ -28,7 +28,8 @@ from pl_qwcorr.hamiltonian.pauli_sum import PauliSum
 from pl_qwcorr.hamiltonian.read import Hamiltonian
 from pl_qwcorr.hamiltonian.validation import HIDDEN_COEFFICIENTS
 
-#: T holds square roots, which lose the derivative of a coefficient below this share of the largest.
+#: T contains the square roots of the coefficients, which have no derivative at 0. The gates count
+#: as differentiable only if every differentiated coefficient is above this fraction of the largest.
 _MIN_DIFFERENTIABLE_SHARE = 1e-12
 
 
@@ -41,12 +42,12 @@ def _values(total: PauliSum) -> dict[Word, float]:
 
 
 def _ordered(terms: dict[Word, float], unary: bool) -> list[Word]:
-    """The words in the order that makes T and S shortest."""
+    """The Pauli words in the order that makes T and S shortest."""
     # Neighbours in this order share their outer Clifford gates, which then cancel.
     words = sorted(terms, key=lambda w: ([f for f in w if f[1] != "Z"], w))
     if not unary or not terms or 4 * len(set(map(abs, terms.values()))) > len(terms):
         return words
-    # Unary iteration costs the same in any order, and T less with equal weights side by side.
+    # Unary iteration costs the same in any order, but T is cheaper if equal weights are adjacent.
     by_magnitude = sorted(words, key=lambda word: -abs(terms[word]))
     bits = (len(words) - 1).bit_length()
     wires = list(range(2 * bits))
@@ -64,18 +65,21 @@ def _ordered(terms: dict[Word, float], unary: bool) -> list[Word]:
 
 
 class PauliEncoding(PauliWordsEncoding):
-    """A sum of L Pauli words, by PREPARE and SELECT. No matrix is built.
+    """Encodes a sum of L Pauli words with PREPARE and SELECT, without building a matrix.
 
     For ``H = shift + sum_l c_l P_l`` the normalisation is ``alpha = sum_l |c_l|``. T prepares
-    ``sum_l sqrt(|c_l| / alpha) |l>`` on ceil(log2 L) wires, and S applies sign(c_l) P_l where they
-    hold l. Coefficients that are being differentiated stay so, in T. At 0 the gates of a
-    building block have no derivative, where those of a :class:`BoundedEncoding` have.
+    ``sum_l sqrt(|c_l| / alpha) |l>`` on ceil(log2 L) wires, and S applies sign(c_l) P_l where those
+    wires hold l.
+
+    The angles of T are differentiable in the coefficients, except where a coefficient is 0. If you
+    need that derivative from the gates of a building block such as :class:`WalkStep`, use a
+    :class:`BoundedEncoding`.
 
     Args:
         H: a Hermitian operator, ``PauliSentence`` or ``PauliWord``.
         wires: the order of the system wires; those of H by default.
-        unary: spend as many work wires again on unary iteration, so that S takes L - 1 ANDs
-            rather than O(L log L) Toffoli gates.
+        unary: whether to build S by unary iteration. That doubles the number of work wires, and S
+            then takes L - 1 AND gates in place of O(L log L) Toffoli gates.
 
     Raises:
         ValueError: if H is not Hermitian and finite, or acts outside ``wires``.
@@ -93,7 +97,8 @@ class PauliEncoding(PauliWordsEncoding):
 
     takes_time_offset = True
     can_count = True
-    _zero_words: tuple[Word, ...] = ()  # differentiated, but with no place in the gates
+    # The Pauli words whose coefficient is 0 but is being differentiated. They have no gates.
+    _zero_words: tuple[Word, ...] = ()
 
     def __init__(self, H: Any, wires: WiresLike | None = None, *, unary: bool = False):
         total = H if isinstance(H, PauliSum) else Hamiltonian.of(H, wires).pauli_sum
@@ -129,12 +134,12 @@ class PauliEncoding(PauliWordsEncoding):
 
     @property
     def words(self) -> list[Word]:
-        """The words in the order of the index register."""
+        """The Pauli words, in the order in which the index register numbers them."""
         return list(self._words)
 
     @property
     def terms(self) -> dict[Word, float]:
-        """Each word but the identity with its coefficient, in the order given."""
+        """The coefficient of each Pauli word other than the identity, in the order given."""
         return dict(self._terms)
 
     @property
@@ -184,7 +189,8 @@ class PauliEncoding(PauliWordsEncoding):
         ]
 
     def involution(self, registers: Registers, controls: Register) -> list[Operator]:
-        terms = self._placed(registers.system) or [({}, False), ({}, True)]  # 0 is 1 - 1
+        # An H with no Pauli words is encoded as the identity minus the identity.
+        terms = self._placed(registers.system) or [({}, False), ({}, True)]
         counting = self.counting and len(self._words) > 1
         if self.unary:
             iterate = unary_select_counts if counting else unary_select

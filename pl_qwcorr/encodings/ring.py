@@ -21,8 +21,8 @@ class RingHopping(OracleEncoding):
         H = hopping * sum_j (|j + 1><j| + |j><j + 1|),    with alpha = 2 |hopping|
 
     Args:
-        qubits: n, at least 2.
-        hopping: the real, non-zero amplitude.
+        qubits: n, the number of system wires. It must be at least 2.
+        hopping: the amplitude for hopping between neighbouring sites. It is real and not 0.
         wires: the system wires, the first most significant; ``range(qubits)`` by default.
 
     Raises:

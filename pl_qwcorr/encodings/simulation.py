@@ -8,7 +8,7 @@ from pennylane.operation import Operator
 
 
 def run(gates: Sequence[Operator], state: np.ndarray) -> np.ndarray:
-    """``gates`` on a state of any shape and norm, whose wires are 0, 1, 2, ... in C order."""
+    """Apply ``gates`` to a state of any shape and norm, whose wires are 0, 1, ... in C order."""
     norm, wires = np.linalg.norm(state), state.size.bit_length() - 1
     if norm == 0:
         return np.zeros(state.shape, complex)
@@ -32,7 +32,7 @@ def block_product(gates: Sequence[Operator], work_wires: int, vector: np.ndarray
 
 
 def random_phases(size: int) -> np.ndarray:
-    """A fixed test vector. Its entries have modulus 1, so a fault in one shows at its full size."""
+    """A fixed test vector. All entries have modulus 1, so an error in any one is fully visible."""
     return np.exp(2j * np.pi * np.random.default_rng(0).random(size))
 
 

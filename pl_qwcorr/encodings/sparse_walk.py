@@ -1,11 +1,12 @@
-"""The paper's walk on two copies of the system, for matrices and for oracles.
+"""The quantum walk on two copies of the system, which matrices and oracles share.
 
-The state is |row, mark> |column, flag>. T gives entry (j, k) an amplitude of modulus
-sqrt(|H_jk| / alpha) on |j, 0> |k, 0>, and leaves the rest of the row's weight on |j, 0> |k, 1>,
-which S = SWAP takes out of the range of T.
+It is that of Berry, Childs and Kothari, arXiv:1501.01715. The state is |row, mark> |column, flag>,
+where the mark and the flag are one wire each. T gives entry (j, k) an amplitude of modulus
+sqrt(|H_jk| / alpha) on |j, 0> |k, 0>. It leaves the rest of the row's weight on |j, 0> |k, 1>. S
+swaps the two halves, which takes that rest out of the range of T, so it adds nothing to the block.
 
-A square root cannot carry the sign of a diagonal entry. So T moves negative entries to
-|j, 1> |k, 1>, and S also negates the states whose mark and flag are both 1.
+A square root cannot carry the sign of a diagonal entry. So T moves negative entries to |j, 1> |k,
+1>, and S also negates the states whose mark and flag are both 1.
 """
 
 from pennylane.operation import Operator
@@ -21,7 +22,7 @@ def walk_registers(registers: Registers) -> tuple[tuple[Wire, ...], Wire, tuple[
 
 
 class SparseWalk(Encoding):
-    """The swap S of the walk. A subclass writes T."""
+    """An encoding whose S is the swap of the sparse walk. A subclass implements T."""
 
     _signed: bool  # whether T ever sets the mark
 

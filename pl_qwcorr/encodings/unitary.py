@@ -1,4 +1,4 @@
-"""A Hermitian sum of arbitrary unitaries."""
+"""The encoding of a Hermitian linear combination of arbitrary unitaries."""
 
 import math
 from collections.abc import Sequence
@@ -39,10 +39,10 @@ def _sparse_sum(parts: dict[tuple[int, ...], np.ndarray], order: Sequence[int]) 
 def as_involution(
     gates: list[Operator], side: Wire, controls: Register, spare: Register
 ) -> list[Operator]:
-    """The involution |1><0| U + |0><1| U^dagger, from ``gates`` V that apply U where ``side`` is 0.
+    """Build the involution |1><0| U + |0><1| U^dagger, where the first factor acts on ``side``.
 
-    Its block with ``side`` in |+> is (U + U^dagger) / 2. It is V^dagger X V, so the X alone needs
-    the controls.
+    ``gates`` is a circuit V that applies U where ``side`` is 0. The involution is V^dagger X V, so
+    only the X needs the ``controls``. With ``side`` in |+>, its block is (U + U^dagger) / 2.
     """
     gates = cancel(gates)
     return [*gates, *flip(side, ones(controls), spare), *inverse(gates)]
@@ -51,8 +51,9 @@ def as_involution(
 class UnitaryEncoding(Encoding):
     """A sum ``H = sum_l c_l U_l`` of any unitaries, with ``alpha = sum_l |c_l|``.
 
-    The sum must be Hermitian; its terms need not be. A query runs each U_l and its adjoint, since
-    one more ancilla, in an equal superposition, makes SELECT its own inverse::
+    The sum must be Hermitian, but its terms need not be. The walk needs a SELECT that is its own
+    inverse. So one more ancilla, in an equal superposition, chooses between SELECT and its adjoint,
+    and each use of the encoding runs every U_l and its adjoint::
 
         S = |1><0| SELECT + |0><1| SELECT^dagger
 
@@ -62,8 +63,8 @@ class UnitaryEncoding(Encoding):
         wires: the order of the system wires; those of the unitaries by default.
 
     Raises:
-        ValueError: if the sum is not Hermitian, a term is not unitary or is too wide, every
-            coefficient is 0, or the two lengths differ.
+        ValueError: if the sum is not Hermitian, a term is not unitary or has too many wires, every
+            coefficient is 0, or the numbers of coefficients and unitaries differ.
         TypeError: if a term is not an operation, or a parameter is being differentiated.
 
     Example:
@@ -104,7 +105,10 @@ class UnitaryEncoding(Encoding):
             unqueue(op)
 
     def _record_term(self, coefficient: complex, op: Operator) -> float:
-        """Store the gates and matrix of a term. Returns the gates' error, or 0 if only rounding."""
+        """Store the gates and the matrix of one term.
+
+        Returns the error that the gates add to H, or 0 if float64 rounding explains it.
+        """
         support = tuple(sorted(op.wires)) or (0,)
         if len(support) > MAX_TERM_WIRES:
             raise NotUnitaryError(
@@ -132,7 +136,11 @@ class UnitaryEncoding(Encoding):
         return float(abs(coefficient) * np.linalg.norm(miss, 2))
 
     def _check_hermitian(self) -> None:
-        """Test H - H^dagger, built only from the groups of terms that are not Hermitian alone."""
+        """Test that H - H^dagger is 0.
+
+        The terms are grouped by their wires. Groups that are Hermitian by themselves are left out,
+        which keeps the matrix small.
+        """
         largest = np.abs(self._coefficients).max()
         defects = {support: part - part.conj().T for support, part in self._parts.items()}
         defects = {key: d for key, d in defects.items() if np.abs(d).max() > 1e-14 * largest}

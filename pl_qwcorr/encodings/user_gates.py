@@ -1,7 +1,7 @@
-"""Users' operations as standard gates, exact to float64 with their phase.
+"""Decomposes a user's operations into standard gates, exact to float64 and in the global phase.
 
-PennyLane's decompositions of matrices and states can lose half the digits, or a phase that a
-control would expose. Those are synthesised here.
+PennyLane's decompositions of matrices and states can lose half the digits. They can also lose a
+global phase, which matters once the operation is controlled. So we synthesise those ourselves.
 """
 
 from collections.abc import Iterable
@@ -19,7 +19,8 @@ from pl_qwcorr.gates.recorded import controlled, is_standard, standard_gates
 from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.hamiltonian.validation import NO_GRADIENT, refusing_gradient
 
-#: A matrix on n wires takes about 2 * 4^n gates.
+#: An operation that is given only by its matrix is turned into gates on at most this many wires. On
+#: n wires that takes about 2 * 4^n gates.
 MAX_UNITARY_WIRES = 8
 
 
@@ -86,7 +87,8 @@ def _unitary_matrix(op: Operator) -> np.ndarray:
     matrix = _complex_array(op.matrix() if op.has_matrix else op.sparse_matrix())
     if matrix.ndim != 2:
         raise ValueError(f"{op.name} must be one operation, not a batch")
-    if isinstance(op, qml.BlockEncode):  # its square roots lose half the digits at norm 1
+    # PennyLane's matrix for it has square roots, which lose half the digits if the norm is 1.
+    if isinstance(op, qml.BlockEncode):
         return _block_encode_matrix(matrix, *op.hyperparameters["subspace"][:2])
     _require_unitary(op, matrix.conj().T @ matrix - np.eye(len(matrix)))
     return matrix
@@ -125,7 +127,7 @@ def _diagonal_gates(angles: np.ndarray, wires: Register) -> list[Operator]:
 
 
 def _unitary_gates(matrix: np.ndarray, wires: Register) -> list[Operator]:
-    """The quantum Shannon decomposition."""
+    """The gates of a unitary matrix, by the quantum Shannon decomposition."""
     half = len(matrix) // 2
     after, angles, before = cossin(matrix, half, half, separate=True)
     turns = multiplexed(qml.RY, 2 * angles, wires[1:], wires[0], constant=True)

@@ -12,14 +12,15 @@ from pl_qwcorr._base.arguments import boolean, integer, real_number
 class ValueFormat:
     """How the value oracle of an :class:`OracleEncoding` writes a matrix entry into bits.
 
-    An entry is X m / (2^p - 1) e^{2 pi i f / 2^q}, written as p bits of m and then q bits of f.
-    Both numbers have their most significant bit first.
+    An entry is X m / (2^p - 1) e^{2 pi i f / 2^q}, for integers m and f. The register holds the p
+    bits of m and then the q bits of f, each with the most significant bit first.
 
     Args:
-        max_norm: X, at least the largest size of an entry of H.
-        magnitude_bits: p, from 1 to 16. One bit gives the magnitudes 0 and X.
-        phase_bits: q, up to 40. 0 is for non-negative entries, 1 is a sign bit, and more allow
-            complex ones.
+        max_norm: X, an upper bound on the absolute values of the entries of H.
+        magnitude_bits: p, the number of bits for the absolute value, from 1 to 16. With one bit,
+            the absolute values are 0 and X.
+        phase_bits: q, the number of bits for the phase, up to 40. Use 0 for non-negative entries, 1
+            for real entries of either sign, and more for complex ones.
         exact: whether every entry of H is exactly of this form, so that nothing is rounded.
 
     Raises:
@@ -46,7 +47,7 @@ class ValueFormat:
 
     @property
     def bits(self) -> int:
-        """The size of the value register."""
+        """The number of wires in the value register."""
         return self.magnitude_bits + self.phase_bits
 
     @property

@@ -11,15 +11,16 @@ from pl_qwcorr.gates.basic import Register
 
 
 class SplitEncoding(WrappingEncoding):
-    """H = shift + C + rest, as ``minimize="t"`` writes it. C may be empty.
+    """H = shift + C + rest, where C commutes with the rest. ``minimize`` makes this split.
 
-    The gates, ``alpha`` and :meth:`matrix` are those of the rest. A plan adds e^{-iCt}, and counts
-    ``rounding`` in its error.
+    The gates, ``alpha`` and :meth:`matrix` are those of the rest alone. A plan adds e^{-iCt}, and
+    counts ``rounding`` in its error. C may be empty.
 
     Attributes:
         inner: the encoding of H - C.
-        commuting: C.
-        defect: the error for each unit of time that the split adds to the rounding of ``inner``.
+        commuting: the commuting part C.
+        defect: the error, per unit of time, of evolving C and the rest separately. It is added to
+            the ``rounding`` of ``inner``.
     """
 
     def __init__(self, inner: Encoding, commuting: CommutingPart, defect: float):

@@ -13,7 +13,8 @@ from pl_qwcorr.gates.basic import Register
 from pl_qwcorr.gates.select import pauli_rotation
 from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms, Word, on_wires, signs_of
 
-#: Vectors are changed in place in blocks of about so many entries, so temporary arrays stay small.
+#: Vectors are updated in place, in blocks of about this many entries. That keeps the temporary
+#: arrays small.
 _BLOCK = 2**14
 
 
@@ -46,7 +47,7 @@ class CommutingPart(Value):
         return gates
 
     def transposed(self) -> "CommutingPart":
-        """C^T, in which a word changes its sign for each Y."""
+        """The transpose of C. Each Y in a Pauli word changes that word's sign."""
         terms = {
             word: value * (-1) ** sum(letter == "Y" for _, letter in word)
             for word, value in reversed(list(self._terms()))
@@ -54,9 +55,10 @@ class CommutingPart(Value):
         return CommutingPart(terms, self.qubits)
 
     def applied(self, times: np.ndarray, vectors: np.ndarray, order: int = 0) -> np.ndarray:
-        """(-iC)^order e^{-iCt} times each of ``vectors`` (M, N), with one of ``times`` for each.
+        """Multiply each row of ``vectors`` by (-iC)^order e^{-iCt}, with its own t from ``times``.
 
-        That is the derivative of this order in t. With order 0, the result is the only new array.
+        That is the derivative of e^{-iCt} of this order in t. With order 0, the result is the only
+        large array that is allocated.
         """
         result = np.array(vectors, complex, order="C")
         width = min(result.shape[1], _BLOCK)
@@ -76,7 +78,11 @@ class CommutingPart(Value):
 
 
 def _word_on_blocks(word: Word, qubits: int, blocks: np.ndarray) -> tuple[int, Callable]:
-    """Which bits of a block's number the word flips, and a function for a block of its product."""
+    """Prepare to multiply vectors that are split into ``blocks`` by a Pauli word.
+
+    Returns the bits of a block's number that the word flips, and a function that computes the block
+    of the product with a given number.
+    """
     (flips,), (signs,), (factor,) = PauliTerms([word], qubits).masks
     width = blocks.shape[2]
     places = np.arange(width)
@@ -94,7 +100,7 @@ def _word_on_blocks(word: Word, qubits: int, blocks: np.ndarray) -> tuple[int, C
 def _rotate(
     qubits: int, terms: Mapping[Word, float], times: np.ndarray, blocks: np.ndarray
 ) -> None:
-    """Apply the rotation of each word in place. It mixes the blocks in pairs."""
+    """Apply each Pauli word's rotation in place. A rotation mixes the blocks in pairs."""
     for word, value in terms.items():
         flips, times_word = _word_on_blocks(word, qubits, blocks)
         cosine, sine = np.cos(value * times), -1j * np.sin(value * times)
@@ -109,7 +115,11 @@ def _rotate(
 def _rotate_diagonal(
     qubits: int, terms: Mapping[Word, float], times: np.ndarray, blocks: np.ndarray
 ) -> None:
-    """A word's sign is a product over the high and the low bits, so the sum is a matrix product."""
+    """Apply the rotations of diagonal Pauli words in place, all at once.
+
+    A word's sign is a factor from the high bits of the index times a factor from the low bits. So
+    the sum over all words is one matrix product.
+    """
     signs, width = PauliTerms(list(terms), qubits).masks[1], blocks.shape[2]
     stride = 2 ** (width.bit_length() // 2)
     low = signs_of(signs[:, None] & np.arange(stride)) * np.array(list(terms.values()))[:, None]

@@ -1,4 +1,8 @@
-"""The ways to write a Pauli sum as C + rest, where C commutes with the rest."""
+"""Finds ways to write a Pauli sum as C + rest, where C commutes with the rest.
+
+C is built from Pauli words of H that commute with all the others, from conserved charges sum_i q_i
+Z_i (or the same in X or Y), and from products of two such charges.
+"""
 
 import math
 from collections import defaultdict
@@ -16,7 +20,9 @@ from pl_qwcorr.hamiltonian.pauli_algebra import Word
 
 Terms = dict[Word, float]
 
-#: Each relabels the letters cyclically, which is a change of basis, so that its key becomes Z.
+#: For each axis, the letters that replace X, Y and Z so that this axis becomes Z. The relabelling
+#: is cyclic, so it is a change of basis. It lets the search for charges in Z find those in X and Y
+#: too.
 _BASES = {"Z": "XYZ", "X": "ZXY", "Y": "YZX"}
 
 #: A product of conserved charges is tried as a commuting part if H contains at least this share of
@@ -29,7 +35,7 @@ _NEGLIGIBLE = 1e-13
 
 
 class Split(NamedTuple):
-    """e^{-iHt} is within |t| ``defect`` of e^{-i commuting t} e^{-i rest t}."""
+    """A split of H. e^{-iHt} is within |t| ``defect`` of e^{-i commuting t} e^{-i rest t}."""
 
     commuting: Terms
     rest: Terms
@@ -42,11 +48,12 @@ def _relabelled(terms: Mapping[Word, float], old: str, new: str) -> Terms:
 
 
 def _linear(charges: np.ndarray) -> list[Terms]:
+    """Each charge sum_i q_i Z_i as a Pauli sum."""
     return [{((i, "Z"),): row[i] for i in np.flatnonzero(row).tolist()} for row in charges]
 
 
 def _quadratic(charges: np.ndarray, terms: Terms) -> list[Terms]:
-    """The products of two charges that share enough words with H, without their identity terms."""
+    """The products of two charges that share enough Pauli words with H, without the identity."""
     supports = [np.flatnonzero(row).tolist() for row in charges]
     owners = [np.flatnonzero(column).tolist() for column in charges.T]
     overlaps: dict[tuple[int, int], int] = defaultdict(int)
@@ -66,9 +73,10 @@ def _quadratic(charges: np.ndarray, terms: Terms) -> list[Terms]:
 
 
 def _nearest(terms: Terms, generators: list[Terms], free: Terms) -> tuple[Terms, float]:
-    """The combination of ``generators`` nearest to ``terms`` in the 1-norm, and its rounding.
+    """Find the linear combination of ``generators`` that is nearest to ``terms`` in the 1-norm.
 
-    The words in ``free`` commute with everything, so they are left out.
+    Returns it with a bound on its rounding error. The Pauli words in ``free`` commute with
+    everything, so they are left out.
     """
     words = list(dict.fromkeys(word for sum_ in generators for word in sum_ if word not in free))
     if not any(word in terms for word in words):
@@ -97,7 +105,7 @@ def _nearest(terms: Terms, generators: list[Terms], free: Terms) -> tuple[Terms,
 
 
 def _without(terms: Terms, part: Terms) -> tuple[Terms, float]:
-    """``terms`` less ``part``, and the 1-norm of what that drops or rounds."""
+    """Subtract ``part`` from ``terms``. Also return the 1-norm of what was dropped or rounded."""
     rest, lost = dict(terms), 0.0
     least = _NEGLIGIBLE * max(map(abs, part.values()))
     for word, value in part.items():
@@ -109,22 +117,23 @@ def _without(terms: Terms, part: Terms) -> tuple[Terms, float]:
 
 
 def _by_charges(central: Terms, others: Terms, qubits: int, tolerance: float) -> Iterator[Split]:
-    """The splits of ``others`` by charges in Z, alone and with their products."""
+    """Yield splits of ``others``: one by the charges in Z, and one that adds their products."""
     found = [*transitions(central), *transitions(others)]
     charges, broken = conserved_charges(found, qubits, tolerance / 4)
     flipping = (abs(c) * len(w) for w, c in (central | others).items() if not is_diagonal(w))
-    broken += 2.0**-53 * math.fsum(flipping)  # the rounding of the transitions' sizes
+    broken += 2.0**-53 * math.fsum(flipping)  # rounding in the norms of the transitions
     linear, quadratic = _linear(charges), _quadratic(charges, others)
     for generators in [linear, linear + quadratic] if quadratic else [linear]:
         part, rounding = _nearest(others, generators, central)
         if part:
             rest, lost = _without(others, part)
-            # What breaks the charges is taken out of H, and put back into the rest.
+            # The part of H that violates the charges counts twice in the error: once for removing
+            # it from H, and once for adding it back to the rest.
             yield Split(part, rest, 2 * (broken + rounding) + lost)
 
 
 def splits(terms: Terms, qubits: int, tolerance: float) -> list[Split]:
-    """The candidates with a defect within ``tolerance``. The first takes nothing out of H."""
+    """The splits whose ``defect`` is within ``tolerance``. In the first, C is empty."""
     words = sorted(central_words(list(terms)), key=is_diagonal)
     central = {word: terms[word] for word in words}
     others = {word: value for word, value in terms.items() if word not in central}

@@ -1,4 +1,4 @@
-"""What commutes with a Pauli sum: some of its own words, and conserved charges sum_i q_i Z_i."""
+"""Finds what commutes with a Pauli sum: its own Pauli words, and charges sum_i q_i Z_i."""
 
 import math
 from collections import defaultdict
@@ -12,10 +12,11 @@ from scipy import linalg, sparse
 from pl_qwcorr.gates.multiplexer import walsh_transform
 from pl_qwcorr.hamiltonian.pauli_algebra import Word, anticommuting_sets
 
-#: A word that flips more wires than this is taken to conserve no charge on them.
+#: A Pauli word with X or Y on more wires than this is assumed to conserve no charge on those wires.
+#: Analysing k such wires takes a table of 2^k entries.
 _MAX_FLIPS = 8
 
-#: The largest denominator in the ratio of two wires' charges.
+#: Charges are found in floating point, and then rounded to fractions with at most this denominator.
 _MAX_DENOMINATOR = 64
 
 #: A Pauli word is first tested against a sample of this many others. That is quick, and rules out
@@ -24,7 +25,7 @@ _SAMPLE_WORDS = 500
 
 
 class Transition(NamedTuple):
-    """A part of H that raises or lowers each of some wires, and its norm."""
+    """A part of H that raises or lowers each of ``wires``. ``size`` is its norm."""
 
     wires: tuple[int, ...]
     steps: tuple[int, ...]  # 1 or -1 for each wire
@@ -32,7 +33,7 @@ class Transition(NamedTuple):
 
 
 def central_words(words: Sequence[Word]) -> list[Word]:
-    """Those that commute with every word."""
+    """The Pauli words that commute with all of ``words``."""
     samples = len(words) // _SAMPLE_WORDS
     if samples > 1 and all(all(anticommuting_sets(words[i::samples])) for i in range(samples)):
         return []
@@ -42,7 +43,11 @@ def central_words(words: Sequence[Word]) -> list[Word]:
 
 
 def transitions(terms: Mapping[Word, float]) -> Iterator[Transition]:
-    """The off-diagonal part of a sum. Words that differ only by X and Y make the same ones."""
+    """Write the off-diagonal part of a Pauli sum as transitions.
+
+    Pauli words that differ only by exchanging X and Y contribute to the same transitions, and may
+    cancel in some of them.
+    """
     groups: dict[tuple, list[tuple[Word, float]]] = defaultdict(list)
     for word, value in terms.items():
         flipped = tuple(position for position, letter in word if letter != "Z")
@@ -75,7 +80,10 @@ def _whole_numbers(vector: np.ndarray) -> list[int]:
 
 
 def _null_space(steps: sparse.csr_array) -> np.ndarray:
-    """A sparse basis in whole numbers: each row has a wire on which the others are 0."""
+    """A basis of the null space of ``steps``, as rows of integers.
+
+    The basis is sparse: each row has a wire on which all the other rows are 0.
+    """
     values, vectors = linalg.eigh((steps.T @ steps).toarray())
     basis = vectors[:, values <= 1e-12 * max(values[-1], 1)].T
     if not len(basis):
@@ -85,15 +93,17 @@ def _null_space(steps: sparse.csr_array) -> np.ndarray:
     rows = [_whole_numbers(row) for row in reduced]
     small = [row for row in rows if max(map(abs, row)) < 2**20]
     charges = np.array(small, float).reshape(-1, basis.shape[1])
-    return charges[~(steps @ charges.T).any(axis=0)]  # exact, in whole numbers
+    return charges[~(steps @ charges.T).any(axis=0)]  # this test is exact for integers
 
 
 def conserved_charges(
     found: Sequence[Transition], qubits: int, tolerance: float
 ) -> tuple[np.ndarray, float]:
-    """The charges that H - D conserves, one in each row, and a bound on ||D|| within ``tolerance``.
+    """Find the charges that H conserves once a small part D is ignored.
 
-    D holds the smallest transitions. Those of a molecule cancel only to rounding.
+    Returns one charge in each row, and a bound on ||D|| that is at most ``tolerance``. D consists
+    of the smallest transitions. They must be ignored because, in a molecule's H, the transitions
+    that should cancel do so only up to rounding.
     """
     found = sorted(found, key=lambda transition: transition.size)
     sizes = np.array([transition.size for transition in found])

@@ -1,4 +1,7 @@
-"""Encodings of a constant Pauli sum that spend wires to save T gates, and the choice among them."""
+"""Encodings of a constant Pauli sum that use more wires to save T gates.
+
+This file lists the candidates and estimates their costs, for ``minimize="t"``.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -13,21 +16,23 @@ from pl_qwcorr.hamiltonian.pauli_sum import PauliSum
 
 Candidate = LowTEncoding | PauliEncoding
 
-#: Roughly the queries that any method makes beyond alpha |time|, to reach its accuracy.
+#: To reach its accuracy, any method makes roughly this many queries beyond alpha |time|. The number
+#: is used only to rank encodings.
 _EXTRA_QUERIES = 10
 
 
 def candidate_cost(encoding: Candidate, rotation_cost: float) -> float:
-    """The T gates of a query; at most that for a PauliEncoding."""
+    """The T count of one query. For a ``PauliEncoding`` it is an upper bound."""
     return query_cost(encoding.rotations, encoding.toffolis, encoding.num_ancillas, rotation_cost)
 
 
 def candidates(total: PauliSum, rounding: float, rotation_cost: float) -> Iterator[Candidate]:
-    """Each construction for ``total`` that is tried when wires do not matter; unary comes first.
+    """Yield the encodings of ``total`` that are tried if there is no limit on the wires.
 
-    Each may differ from ``total`` by ``rounding`` in the spectral norm. Its own ``rounding`` bounds
-    what it did round, and its ``matrix()`` is what its gates encode. SWAPs and padding move its
-    ``shift``. A rotation is taken to cost ``rotation_cost`` T gates.
+    The first is the ``PauliEncoding`` with unary iteration. Each may differ from ``total`` by
+    ``rounding`` in the spectral norm. Its own ``rounding`` attribute bounds the actual difference,
+    and its ``matrix()`` is what its gates encode. Its ``shift`` differs from that of H if it uses
+    SWAPs or adds identity terms. A rotation is assumed to cost ``rotation_cost`` T gates.
     """
     plain = PauliEncoding(total, unary=True)
     yield plain
@@ -42,11 +47,12 @@ def candidates(total: PauliSum, rounding: float, rotation_cost: float) -> Iterat
 
 
 def cheapest_encoding(found: Iterable[Candidate], time: float, rotation_cost: float) -> Candidate:
-    """The one with the fewest T gates for about alpha |time| queries, then the fewest wires."""
+    """The encoding with the fewest T gates in an evolution. Ties go to the fewest wires."""
 
     def cost(encoding: Candidate) -> tuple[float, int]:
         queries = encoding.alpha * abs(time) + _EXTRA_QUERIES
-        each = candidate_cost(encoding, rotation_cost) + rotation_cost  # QSP turns once a query
+        # QSP adds one rotation to each query.
+        each = candidate_cost(encoding, rotation_cost) + rotation_cost
         return queries * each, encoding.num_work_wires
 
     return min(found, key=cost)
@@ -55,14 +61,14 @@ def cheapest_encoding(found: Iterable[Candidate], time: float, rotation_cost: fl
 def offers(
     total: PauliSum, found: Sequence[Candidate], rounding: float, rotation_cost: float
 ) -> Iterator[Offer]:
-    """The ``candidates`` that were found, and the constructions for when wires are short."""
+    """Yield an offer for each of the candidates ``found``, and for encodings on fewer wires."""
     unary, *others = found
     assert isinstance(unary, PauliEncoding)
     wires, terms, shift, bits = total.wires, unary.terms, unary.shift, unary.num_ancillas
     _, rotations = t_and_rotations(unary.for_counting().gates(unary.registers()))
     cost = partial(query_cost, rotations, ancillas=bits, rotation_cost=rotation_cost)
     yield Offer(unary.alpha, cost(unary.toffolis), unary.num_work_wires, lambda: unary)
-    # With no scratch, a word takes about four Toffoli gates for each index wire.
+    # Without scratch wires, each Pauli word takes about four Toffoli gates for each index wire.
     yield Offer(unary.alpha, cost(4 * bits * len(terms)), bits, partial(PauliEncoding, total))
     if not terms:
         return

@@ -1,8 +1,11 @@
-"""A sum with many distinct weights, by alias sampling (Babbush et al., arXiv:1805.03662).
+"""Encodes a Pauli sum with many distinct weights by alias sampling.
 
-PREPARE draws a slot and a number, both uniformly. Each slot is shared by its own word and an alias,
-and the number picks one. SELECT looks up the alias's share, compares, and then reads the word's X
-and Z bits straight onto the system. It undoes its arithmetic, so PREPARE leaves no garbage.
+The method is that of Babbush et al., arXiv:1805.03662. The total weight is divided into equal
+slots, and each slot is shared by at most two Pauli words: its own and an alias. PREPARE makes a
+uniform superposition of a slot and a number. SELECT looks up the alias's share of the slot, and
+compares it with the number to pick one of the two words. It then applies that word's X and Z
+factors to the system straight from the lookup. SELECT undoes its own arithmetic, so PREPARE leaves
+no garbage.
 """
 
 import math
@@ -22,16 +25,20 @@ from pl_qwcorr.gates.sequences import inverse
 from pl_qwcorr.gates.trees import decode, raise_flag, weighted_tree
 from pl_qwcorr.hamiltonian.pauli_algebra import Word
 
-#: Weights are counted in at most this many units, which float64 holds exactly.
+#: Each weight is rounded to a whole number of equal units. There are at most this many units in
+#: all, so that float64 holds every count exactly.
 _MAX_UNITS = 2**52
 
-#: The limit on the number of terms times the number of wires. The lookup table stores a Pauli
-#: letter for each.
+#: Alias sampling is not tried if the number of terms times the number of wires exceeds this. The
+#: lookup table stores one Pauli letter for each such pair.
 _MAX_LETTERS = 2**24
 
 
 class Slots(NamedTuple):
-    """``rows`` rows of 2^``low_bits`` slots, each of 2^``share_bits`` units of weight."""
+    """The shape of the table: ``rows`` rows of 2^``low_bits`` slots.
+
+    Each slot holds 2^``share_bits`` units of weight.
+    """
 
     rows: int
     low_bits: int
@@ -47,7 +54,7 @@ class Slots(NamedTuple):
 
 
 def _rounded(weights: np.ndarray, units: int) -> tuple[np.ndarray, float]:
-    """The nearest whole numbers that sum to ``units``, and the weight that this moves."""
+    """Round ``weights`` to counts that sum to ``units``. Also return the 1-norm of the change."""
     unit = math.fsum(weights) / units
     counts = np.floor(weights / unit).astype(np.int64)
     counts[np.argsort(counts - weights / unit, kind="stable")[: max(0, units - counts.sum())]] += 1
@@ -58,9 +65,9 @@ def _rounded(weights: np.ndarray, units: int) -> tuple[np.ndarray, float]:
 def cheapest_slots(
     terms: Mapping[Word, float], qubits: int, rounding: float, rotation_cost: float
 ) -> Slots | None:
-    """The slots that cost least if no part of the table is 0.
+    """The shape of the table with the fewest T gates, assuming that no part of it is 0.
 
-    None if the table would be too large, or ``rounding`` is too fine.
+    It is None if the table would be too large, or if ``rounding`` is too small to meet.
     """
     if len(terms) * qubits > _MAX_LETTERS:
         return None
@@ -93,14 +100,17 @@ def cheapest_slots(
 
 
 def narrower_slots(slots: Slots) -> Iterator[Slots]:
-    """The same slots in ever fewer rows, for as long as that saves wires."""
+    """Halve the number of rows repeatedly, keeping all slots, for as long as that saves wires."""
     while slots.rows % 2 == 0 and slots.rows // 2 > (slots.share_bits + 2) << slots.low_bits:
         slots = Slots(slots.rows // 2, slots.low_bits + 1, slots.share_bits)
         yield slots
 
 
 def alias_table(counts: np.ndarray, slots: Slots) -> tuple[np.ndarray, np.ndarray]:
-    """For each slot its own item and its alias, and the alias's units, which never fill it."""
+    """Share out the slots. Return each slot's own item and alias, and the alias's units in it.
+
+    An alias never gets all the units of a slot, so its share fits into ``share_bits`` bits.
+    """
     full = 2**slots.share_bits
     left = [*map(int, counts), *[0] * (slots.size - len(counts))]
     items = np.repeat(np.arange(slots.size)[:, None], 2, axis=1)
@@ -120,7 +130,7 @@ def alias_table(counts: np.ndarray, slots: Slots) -> tuple[np.ndarray, np.ndarra
 
 
 def _spelled_in_bits(terms: Mapping[Word, float], qubits: int) -> np.ndarray:
-    """A row of z, x, a, b for each term, whose signed word is (-1)^a i^b X^x Z^z."""
+    """A row of bits z, x, a, b for each signed Pauli word, which is (-1)^a i^b X^x Z^z."""
     bits = np.zeros((len(terms), 2 * qubits + 2), bool)
     for row, (word, value) in zip(bits, terms.items(), strict=True):
         for at, letter in word:
@@ -131,7 +141,7 @@ def _spelled_in_bits(terms: Mapping[Word, float], qubits: int) -> np.ndarray:
 
 
 class AliasEncoding(LowTEncoding):
-    """shift + a sum of Pauli words, with weights rounded to whole units of ``slots``."""
+    """Encodes shift + a Pauli sum, whose weights are rounded to whole units of ``slots``."""
 
     def __init__(self, wires: Wires, terms: Mapping[Word, float], shift: float, slots: Slots):
         values = np.array(list(terms.values()))
@@ -168,7 +178,7 @@ class AliasEncoding(LowTEncoding):
 
     @property
     def _address_ands(self) -> int:
-        """Those of the rows, the monomials and the comparison."""
+        """The number of ANDs that decode the row, form the monomials and compare the share."""
         rows, low_bits, share_bits = self._slots
         return (rows - 1) + (2 ** (low_bits + 1) - low_bits - 2) + share_bits
 

@@ -17,7 +17,7 @@ _REFLECTION_SCRATCH = 1
 
 
 class Offer(NamedTuple):
-    """An encoding that has been priced, and is made only if it is wanted."""
+    """The estimated costs of an encoding, with a function that builds it if it is chosen."""
 
     alpha: float
     query_cost: float  # in T gates, roughly
@@ -26,12 +26,15 @@ class Offer(NamedTuple):
 
 
 def query_cost(rotations: int, toffolis: int, ancillas: int, rotation_cost: float) -> float:
-    """The T gates of PREPARE and its adjoint, with ``rotations`` each, SELECT, and a reflection."""
+    """The T count of one query: PREPARE, its adjoint, SELECT and a reflection.
+
+    PREPARE has ``rotations`` rotations, and SELECT has ``toffolis`` Toffoli gates or ANDs.
+    """
     return 2 * rotations * rotation_cost + TOFFOLI_T * (toffolis + ancillas - 1)
 
 
 class LowTEncoding(PauliWordsEncoding):
-    """An encoding of ``encoded``, a Pauli sum close to the one given, that knows its T count."""
+    """An encoding of ``encoded``, a Pauli sum close to the given H. It knows its own T count."""
 
     can_count = True
 
@@ -63,7 +66,7 @@ class LowTEncoding(PauliWordsEncoding):
 
     @property
     def changes_norm(self) -> bool:  # type: ignore[override]
-        """Whether SWAPs or padding have put a multiple of the identity into the encoded sum."""
+        """Whether the encoded sum has an identity term, from SWAPs or from added weights."""
         return () in self._words
 
     def as_pauli_words(self) -> PauliOperator:

@@ -1,10 +1,14 @@
-"""A sum with many distinct weights on few wires: round each weight up, and cancel the excess.
+"""Encodes a Pauli sum with many distinct weights on few wires, by rounding each weight up.
 
-Each weight is raised to a sum of few powers of two, which are leaves of a tree of Hadamard gates.
-A leaf of size c whose sign is flipped with probability f counts as c (1 - 2f), which takes the
-excess back. For that, PREPARE also draws digit j with probability about 2^-j, and SELECT flips the
-sign if that binary digit of f is 1. With one wire for each digit, the flips are CZ gates and cost
-no T gates. So a query is one unary iteration, at the price of a larger alpha.
+Each weight is rounded up to a sum of a few powers of two. Those powers are the leaves of a binary
+tree, which PREPARE draws with Hadamard gates (see gates/trees.py).
+
+The excess is then cancelled. A leaf of weight c whose sign is flipped with probability f
+contributes c (1 - 2f). To get that probability, PREPARE also draws a digit position j with a
+probability of about 2^-j, and SELECT flips the sign if binary digit j of f is 1. Each digit
+position has its own wire, so the flips are CZ gates and cost no T gates.
+
+A query therefore takes only one unary iteration, at the price of a larger alpha.
 """
 
 import math
@@ -28,7 +32,7 @@ from pl_qwcorr.gates.counts import fork_counts
 from pl_qwcorr.gates.sequences import Repeat, inverse
 from pl_qwcorr.gates.trees import Tree, decode, geometric_tree, iterate, weighted_tree
 
-#: float64 holds no more binary digits of a weight.
+#: The most binary digits that a flip probability may need. float64 holds no more of a weight.
 _MAX_DIGITS = 52
 
 #: Roughly how many ANDs a query takes beyond those that select its terms. It is used only to
@@ -37,9 +41,10 @@ _OTHER_ANDS = 60
 
 
 class Digits(NamedTuple):
-    """A digit is drawn as a group and a place in it. The places get a wire each.
+    """How PREPARE draws a digit position: it draws a group, and a place within that group.
 
-    Each further group takes one more AND for each leaf, so groups trade T gates for wires.
+    Each place has its own wire. Each group after the first takes one more AND for each leaf. So
+    more groups save wires and cost T gates.
     """
 
     groups: Tree
@@ -54,7 +59,8 @@ class Digits(NamedTuple):
 def _ways_to_draw(count: int) -> Iterator[Digits]:
     """Ways to draw digits of which the least likely has a probability of at most 2^-``count``."""
     one = geometric_tree(1, 1.0)
-    # Hadamard gates alone take a wire for each digit, and rotations one for each bit of its number.
+    # With Hadamard gates alone, each digit takes an ancilla. With rotations, each bit of the
+    # digit's number takes one.
     yield Digits(one, weighted_tree([2.0 ** -min(j, count) for j in range(1, count + 2)]))
     yield Digits(one, geometric_tree(count + 1, 0.5))
     for places in (2**bits for bits in range(2, count.bit_length())):
@@ -62,7 +68,7 @@ def _ways_to_draw(count: int) -> Iterator[Digits]:
 
 
 def _rounded_up(counts: np.ndarray, price: float) -> np.ndarray:
-    """Each count rounded up to the least of itself plus ``price`` for each of its binary ones."""
+    """Round each count up, to minimise its value plus ``price`` for each of its binary ones."""
     values, value_of = np.unique(counts, return_inverse=True)
     steps = 2 ** np.arange(int(values[-1]).bit_length() + 1)[:, None]
     rounded = -(-values // steps) * steps
@@ -71,16 +77,20 @@ def _rounded_up(counts: np.ndarray, price: float) -> np.ndarray:
 
 
 def _powers_of_two(count: int) -> list[int]:
-    """Those that sum to ``count``, the least first."""
+    """The distinct powers of two that sum to ``count``, the smallest first."""
     return [1 << bit for bit in range(count.bit_length()) if count >> bit & 1]
 
 
 class Layout(NamedTuple):
-    """Each weight raised to ``counts`` units, in a tree that identity terms fill to ``total``."""
+    """The rounded weights: each is ``counts`` times ``unit``.
+
+    Identity terms fill the tree up to ``total`` units.
+    """
 
     unit: float
     counts: np.ndarray
-    excess: np.ndarray  # what the signs take back of each weight, on its least leaf
+    # How much each weight was rounded up. Sign flips on its smallest leaf cancel that amount.
+    excess: np.ndarray
     total: int
     digits: Digits
 
@@ -96,7 +106,7 @@ class Layout(NamedTuple):
 
 
 class DyadicEncoding(TreeEncoding):
-    """shift + a sum of Pauli words and SWAPs, from which terms of size ``lost`` were dropped."""
+    """Encodes shift + a sum of Pauli words and SWAPs. ``lost`` is the 1-norm of dropped terms."""
 
     def __init__(
         self,
@@ -107,7 +117,8 @@ class DyadicEncoding(TreeEncoding):
         layout: Layout,
     ):
         unit, counts, excess, total, digits = layout
-        least, chances = unit * (counts & -counts), digits.chances  # the size of each least leaf
+        # ``least`` is the weight of each term's smallest leaf.
+        least, chances = unit * (counts & -counts), digits.chances
         left = excess / (2 * least) + chances[-1] / 2  # the chance of a flip, to be rounded down
         flips = np.zeros((len(terms), len(chances)), bool)
         for digit, chance in enumerate(chances):
@@ -118,7 +129,8 @@ class DyadicEncoding(TreeEncoding):
 
         sizes: list[int] = []
         self._terms, self._digits = [], digits
-        self._flips: dict[int, np.ndarray] = {}  # for a leaf, its digits by group and place
+        # For each leaf whose sign can flip, the digits of that probability, by group and place.
+        self._flips: dict[int, np.ndarray] = {}
         by_group = flips.reshape(len(terms), len(digits.groups.weights), -1)
         for term, count, flipped in zip(terms.items(), counts.tolist(), by_group, strict=True):
             if flipped.any():
@@ -158,7 +170,7 @@ class DyadicEncoding(TreeEncoding):
         return super().toffolis + self._group_ands + len(self._digits.places.weights) - 1
 
     def _digit_wires(self, registers: Registers) -> tuple[Register, Register]:
-        """The ancillas that draw the group and those that draw the place, after the leaf's."""
+        """The ancillas after those of the tree: some draw the group, and the rest the place."""
         first = len(self._tree.angles)
         second = first + len(self._digits.groups.angles)
         end = second + len(self._digits.places.angles)
@@ -198,7 +210,10 @@ class DyadicEncoding(TreeEncoding):
 
 
 def _units(weights: np.ndarray) -> list[float]:
-    """Units to try, from the mean weight down. The first ones divide the commonest exactly."""
+    """The units to try, from about the mean weight downwards.
+
+    The first few are the most common weight times a power of two, so that it needs no rounding.
+    """
     mean, common = weights.mean(), Counter(weights.tolist()).most_common(1)[0][0]
     starts = [math.ldexp(common, round(math.log2(mean / common)))]
     starts += [mean * 2 ** (step / 3) for step in range(3)]
@@ -208,9 +223,10 @@ def _units(weights: np.ndarray) -> list[float]:
 def dyadic_offers(
     wires: Wires, terms: Mapping[Unitary, float], shift: float, rounding: float, rotation: float
 ) -> Iterator[Offer]:
-    """An offer for each unit, padding and way to draw digits, where a rotation costs ``rotation``.
+    """Yield an offer for each choice of the unit, the total weight and the way to draw digits.
 
-    A quarter of ``rounding`` drops terms, a quarter ignores small excesses, and half cuts digits.
+    A rotation costs ``rotation`` T gates. A quarter of the allowed ``rounding`` is spent on
+    dropping small terms, a quarter on ignoring small excesses, and half on truncating the digits.
     """
     kept = without_smallest(terms, rounding / 4)
     lost = math.fsum(abs(value) for unitary, value in terms.items() if unitary not in kept)

@@ -1,4 +1,7 @@
-"""A sum with few distinct weights, as on a lattice: PREPARE is then mostly Hadamard gates."""
+"""Encodes a Pauli sum with few distinct weights, such as a lattice model.
+
+PREPARE then consists mostly of Hadamard gates; see gates/trees.py.
+"""
 
 import math
 import statistics
@@ -13,7 +16,10 @@ from pl_qwcorr.hamiltonian.pauli_algebra import Word
 
 
 def with_exchanges(terms: Mapping[Word, float]) -> tuple[dict[Unitary, float], float]:
-    """The same sum with a SWAP on each pair where that lowers alpha, and its identity term."""
+    """Replace XX + YY + ZZ by 2 SWAP - 1, on each pair of wires where that lowers alpha.
+
+    Returns the new terms, and the coefficient of the identity that must be added to them.
+    """
     result: dict[Unitary, float] = dict(terms.items())
     offsets = []
     for exchange in sorted({Exchange(word[0][0], word[1][0]) for word in terms if len(word) == 2}):
@@ -28,7 +34,7 @@ def with_exchanges(terms: Mapping[Word, float]) -> tuple[dict[Unitary, float], f
 
 
 def without_smallest(terms: Mapping[Unitary, float], budget: float) -> dict[Unitary, float]:
-    """The terms left when the smallest, of a total size within ``budget``, are dropped."""
+    """Drop the smallest terms, up to a 1-norm of ``budget``. At least one term is kept."""
     kept = dict(terms)
     for unitary in sorted(terms, key=lambda unitary: abs(terms[unitary]))[:-1]:
         budget -= abs(terms[unitary])
@@ -39,17 +45,22 @@ def without_smallest(terms: Mapping[Unitary, float], budget: float) -> dict[Unit
 
 
 def _tolerance(weights: Sequence[float], budget: float) -> float:
-    """Pairing within a tolerance moves at most half that share, and a weight is in few pairs."""
+    """The relative tolerance within which weights may be made equal, for an error of ``budget``.
+
+    Making two weights equal changes each by at most half the tolerance. A weight takes part in at
+    most ``most_pairs`` such pairings.
+    """
     alpha = math.fsum(weights)
     most_pairs = min(len(weights), 2 + math.log2(alpha) - math.log2(min(weights)))
     return min(0.1, budget / (alpha * most_pairs))
 
 
 class FewWeightsEncoding(TreeEncoding):
-    """shift + a sum of Pauli words and SWAPs, with one AND for each and one Toffoli for a SWAP.
+    """Encodes shift + a sum of Pauli words and SWAPs, with one AND for each term.
 
-    Within ``rounding``, the smallest terms go and weights that are almost equal are made so.
-    ``padding`` holds the weights of identity terms to add, which the shift takes back.
+    A SWAP also takes one Toffoli gate. Within the error ``rounding``, the smallest terms are
+    dropped and nearly equal weights are made equal. ``padding`` lists the weights of identity terms
+    that are added to save rotations. They are subtracted from the shift, so H stays the same.
     """
 
     def __init__(
@@ -87,7 +98,7 @@ class FewWeightsEncoding(TreeEncoding):
 def few_weights_encodings(
     wires: Wires, terms: Mapping[Unitary, float], shift: float, rounding: float
 ) -> Iterator[FewWeightsEncoding]:
-    """The encoding of ``terms``, then those that raise alpha to save rotations."""
+    """Yield the encoding of ``terms``, then variants with a larger alpha and fewer rotations."""
     yield FewWeightsEncoding(wires, terms, shift, rounding)
     weights = [abs(value) for value in without_smallest(terms, rounding / 2).values()]
     for padding in paddings(weights, _tolerance(weights, rounding / 2)):

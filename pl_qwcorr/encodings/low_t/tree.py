@@ -1,4 +1,7 @@
-"""Encodings whose terms are the leaves of a binary tree, of which PREPARE draws one."""
+"""Encodings whose terms are the leaves of a binary tree, as in gates/trees.py.
+
+PREPARE makes a superposition of the leaves, and SELECT visits them by unary iteration.
+"""
 
 import math
 from collections import defaultdict
@@ -48,7 +51,8 @@ class TreeEncoding(LowTEncoding):
     """SELECT is a unary iteration, with one AND for each leaf and one Toffoli for each SWAP."""
 
     _tree: Tree
-    _terms: list[tuple[Unitary, float]]  # for each leaf; SELECT uses only the sign of the number
+    # The term at each leaf. SELECT uses only the sign of its coefficient.
+    _terms: list[tuple[Unitary, float]]
 
     @property
     def rotations(self) -> int:
@@ -68,9 +72,10 @@ class TreeEncoding(LowTEncoding):
     def _select(
         self, registers: Registers, controls: Register, more: Callable[[int, Wire], list[Operator]]
     ) -> list[Operator]:
-        """Each leaf's term and then ``more(leaf, drawn)``, where ``drawn`` is 1 if the leaf is.
+        """Build SELECT, which applies each leaf's term and then ``more(leaf, drawn)``.
 
-        It takes the first ``height + 1`` scratch wires. A count leaves ``more`` out.
+        ``drawn`` is a wire that is 1 where PREPARE drew that leaf. SELECT uses the first
+        ``height + 1`` scratch wires. When gates are only counted, those of ``more`` are left out.
         """
         system, (flag, *clean) = registers.system, registers.scratch
 
