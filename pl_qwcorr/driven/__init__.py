@@ -1,1 +1,1 @@
-"""Evolution under a time-dependent H: ``evolve_driven``."""
+"""``evolve_driven``: evolution under a time-dependent H, which these files call a drive."""

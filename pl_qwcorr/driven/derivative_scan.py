@@ -1,6 +1,7 @@
-"""The derivative of a drive's function in its trainable values, as another function of time.
+"""Scans the derivative of a drive's function in its parameters, as another function of time.
 
-Steps that serve the function need not serve its derivative: p cos(wt) needs none at p = 0.
+Time steps that are fine enough for the function may be too coarse for its derivative. For example,
+p cos(wt) is constant at p = 0, but its derivative in p oscillates.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +20,7 @@ from pl_qwcorr.driven.substitution import plain_jax
 #: in only this many cells.
 _FEW_CELLS = 127
 
-#: From a tuple of arrays to one real vector.
+#: A function from a tuple of arrays to one real vector.
 Map = Callable[[Sequence[Tensor]], Tensor]
 
 
@@ -53,10 +54,11 @@ def _jvp(kind: str, function: Map, point: tuple, tangents: tuple) -> Tensor:
 
 
 class _DirectionalDerivative:
-    """The derivative along a direction in which every live number has about the same effect.
+    """A function's derivative along one direction in its parameters, as a function of time.
 
-    So it does not depend on their units or their present sizes. Its absolute value has the integral
-    1 over the span, unless it is 0.
+    The direction is random, and scaled so that every differentiated number has about the same
+    effect. So the result does not depend on their units or their present magnitudes. It is
+    normalised so that its absolute value integrates to 1 over the span, unless it is 0.
     """
 
     def __init__(self, frozen: FrozenFunction, times: np.ndarray, takes_arrays: bool):
@@ -83,7 +85,7 @@ class _DirectionalDerivative:
         return tuple(constant_like(frozen.values[key], array) for key, array in typed.items())
 
     def _at(self, times: np.ndarray) -> Map:
-        """The real parts of the function at these times, and then the imaginary ones."""
+        """The map from the parameters to the real and then the imaginary parts at ``times``."""
 
         def parts(values: Sequence[Tensor]) -> Tensor:
             values = [values[number] for number in range(len(self._keys))]
@@ -113,7 +115,10 @@ class _DirectionalDerivative:
 
 
 def _takes_arrays(frozen: FrozenFunction, scan: Scan) -> bool:
-    """Whether one call on all times gives what a call for each did, which is far quicker."""
+    """Whether one call with an array of times gives the same values as a call for each time.
+
+    The single call is far quicker.
+    """
     try:
         with plain_jax():
             result, _ = frozen.plain.with_decisions(
@@ -126,7 +131,10 @@ def _takes_arrays(frozen: FrozenFunction, scan: Scan) -> bool:
 
 
 def _jumps_with_nonzero_values(frozen: FrozenFunction, span: Span) -> np.ndarray:
-    """The jumps of the function with no live number 0, which show the pulses of no height."""
+    """Find the function's jumps after replacing each differentiated 0 by a small number.
+
+    This reveals pulses of height 0, which are invisible in the function but not in its derivative.
+    """
     if all(numbers.all() for numbers in frozen.numbers.values()):
         return np.zeros((0, 2))
     random, others = np.random.default_rng(0), {}
@@ -139,7 +147,7 @@ def _jumps_with_nonzero_values(frozen: FrozenFunction, span: Span) -> np.ndarray
 
 
 def derivative_scan(frozen: FrozenFunction, scan: Scan, span: Span) -> Scan:
-    """The scan of the derivative, from that of the function."""
+    """Scan the function's derivative, reusing the jumps that ``scan`` found in the function."""
     under_jax = any(interface(value) == "jax" for value in frozen.values.values())
     takes_arrays = not under_jax and _takes_arrays(frozen, scan)
     cells, switches = CELLS, scan.switches

@@ -25,9 +25,11 @@ from pl_qwcorr.hamiltonian.pauli_sum import NotPauliError, PauliSum, read_pauli_
 
 
 class Drive(NamedTuple):
-    """H(t) has the coefficients [f_1(t), ..., f_J(t), 1] @ table, on ``words`` and the identity.
+    """A time-dependent H, as J functions of time and a constant table.
 
-    The functions and the table may be complex. ``differentiated`` marks its differentiated entries.
+    The coefficients of H(t) are [f_1(t), ..., f_J(t), 1] @ table. The table has one column for each
+    of the Pauli ``words``, and a last one for the identity. The functions and the table may be
+    complex. ``differentiated`` marks the entries of the table that carry a derivative.
     """
 
     wires: Wires
@@ -53,7 +55,7 @@ def _functions(H: Any, params: Any) -> list[Function]:
         raise TypeError(
             f"params must be a list with an entry for each function of H, got {params!r}"
         )
-    # A hardware Hamiltonian hands one entry to several functions.
+    # A hardware Hamiltonian may pass one entry of params to several functions.
     reorder = getattr(H, "reorder_fn", lambda entries, _: entries)
     try:
         positions = reorder(list(range(len(params))), calls)
@@ -88,13 +90,14 @@ def _pauli_sum(op: Any, wires: Wires) -> PauliSum:
 
 
 def read_drive(H: Any, params: Any, wires: WiresLike | None) -> Drive:
-    """H with its parameters. It is taken off the queue."""
+    """Read H and its parameters as a ``Drive``, and take H off the queue."""
     if not isinstance(H, qml.pulse.ParametrizedHamiltonian):
         raise TypeError(
             f"H must be a qml.pulse.ParametrizedHamiltonian, got {type(H).__name__}; for a "
             "constant H use qw.evolve(H, time)"
         )
-    for queue in open_queues():  # none is a gate, and arithmetic leaves some behind
+    # Arithmetic leaves ParametrizedHamiltonians on the queue. None is a gate, so all are removed.
+    for queue in open_queues():
         for entry in queue.queue:
             if isinstance(entry, qml.pulse.ParametrizedHamiltonian):
                 queue.remove(entry)
@@ -108,7 +111,7 @@ def read_drive(H: Any, params: Any, wires: WiresLike | None) -> Drive:
         parts = [*H.ops_parametrized, qml.sum(*fixed) if fixed else qml.pauli.PauliSentence()]
     sums = [_pauli_sum(part, system) for part in parts]
     words = list(dict.fromkeys(word for total in sums for word in total.terms if word))
-    words = words or [((0, "Z"),)]  # an encoding needs one
+    words = words or [((0, "Z"),)]  # an encoding needs at least one Pauli word
     entries = [[total.terms.get(word, 0.0) for word in (*words, ())] for total in sums]
     table = stacked("H", list(map(real_vector, entries)))
     if any(is_complex(entry) for row in entries for entry in row):

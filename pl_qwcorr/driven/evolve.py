@@ -1,4 +1,4 @@
-"""The entry point ``evolve_driven``."""
+"""``evolve_driven``, which chooses the time steps and plans the evolutions within them."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ STEPPING_SHARE = 0.9
 
 
 def _checked_times(time: Any) -> list[Tensor]:
-    """The start, any times on the way, and the end."""
+    """The times that the user asked for: the start, any intermediate times, and the end."""
     if not isinstance(time, list | tuple | range) and not (is_array(time) and time.ndim):
         time = 0.0, time
     times = [time[number] for number in range(len(time))]
@@ -81,10 +81,9 @@ def _checked_bounds(bounds: Any, count: int) -> np.ndarray | None:
 def _encoding(
     drive: Drive, magnitudes: np.ndarray, unary: bool
 ) -> tuple[BoundedEncoding, list[int]]:
-    """An encoding for coefficients up to ``magnitudes``, and the order in which it takes them."""
-    limits = magnitudes + 0.01 * max(
-        magnitudes.mean(), 0.1 / len(magnitudes)
-    )  # a 0 still has a derivative
+    """An encoding for coefficients up to ``magnitudes``, and the table's columns in its order."""
+    # No bound may be 0, because a coefficient that is always 0 can still have a derivative.
+    limits = magnitudes + 0.01 * max(magnitudes.mean(), 0.1 / len(magnitudes))
     words = [PauliWord({drive.wires[i]: letter for i, letter in word}) for word in drive.words]
     largest = PauliSentence(dict(zip(words, limits.tolist(), strict=True)))
     encoding = BoundedEncoding(largest, largest, drive.wires, unary=unary)
@@ -94,11 +93,12 @@ def _encoding(
 
 
 def _error_growth(count: int, tau: float, budget: float, options: Options) -> int:
-    """By how much ``count`` evolutions multiply the error e of one.
+    """The factor by which the error of ``count`` evolutions exceeds the error e of one.
 
-    On shared work wires a state can fail in one evolution and return in a later one. That adds 2e
-    for each pair, and makes count^2 e in all. Where float64 cannot certify so small an e, failures
-    are counted on further wires, which leaves count e.
+    The evolutions share their work wires, so amplitude that leaves the success block in one can
+    return to it in a later one. That adds 2e for each pair of evolutions, which makes count^2 e in
+    all. If float64 cannot certify so small an e, extra wires count the failures. No amplitude can
+    then return, and the total is count e.
     """
     smallest = 2 * smallest_epsilon(tau, options)
     if options.explicit or budget / count**2 >= smallest:
@@ -112,7 +112,10 @@ def _error_growth(count: int, tau: float, budget: float, options: Options) -> in
 
 
 def _shared_plan(encoding: BoundedEncoding, error: float, options: Options, slack: float) -> Plan:
-    """The plan of every evolution. Its error is ``slack`` times lower, if that takes no wire."""
+    """The one plan that all the evolutions share.
+
+    Its error is ``slack`` times smaller than ``error``, provided that this needs no more wires.
+    """
 
     def planned(epsilon: float) -> Plan:
         found = found_schedule(*schedule_budget(encoding, 1.0, epsilon, options), options)
@@ -142,7 +145,7 @@ def _planned(
     options: Options,
     unary: bool,
 ) -> _Planned:
-    """The evolutions with the rows of ``matrix`` as exponents, which may err by ``budget``."""
+    """Plan one evolution for each row of ``matrix``, with a total error of at most ``budget``."""
     values = value_or_none(matrix)
     if limits is not None:
         magnitudes = largest_exponents(drive, chosen.edges, limits)
@@ -156,7 +159,7 @@ def _planned(
     phase_rounding = 0.0 if values is None else 2.0**-52 * float(np.abs(values[:, -1]).sum())
     budget -= min(phase_rounding, budget / 2)
     growth = _error_growth(count, encoding.alpha, budget, options)
-    # The error of a derivative is about that of the value over tau, which may be tiny here.
+    # A derivative's error is about the value's error divided by tau, and tau may be tiny here.
     slack = 4 * LEAST_TAU / (growth * encoding.alpha) if carries_derivative(matrix) else 1.0
     shared = _shared_plan(encoding, budget / growth, options, slack)
     counter = (count - 1).bit_length() if growth == count else 0
@@ -193,51 +196,66 @@ def evolve_driven(
 ) -> DrivenEvolution:
     """Apply the time-ordered evolution under H(params, t), global phase included.
 
-    Each time step is two evolutions under a constant H, by the commutator-free Magnus method of
-    order four. It is differentiable in ``params``, the time, ``breakpoints`` and the fixed
-    coefficients.
+    Each time step consists of two evolutions under a constant H, by the commutator-free Magnus
+    method of order four. The result is differentiable in ``params``, the time, ``breakpoints`` and
+    the constant coefficients of H.
 
     Args:
         H: a ``qml.pulse.ParametrizedHamiltonian`` of Pauli sums, or a hardware Hamiltonian.
-        params: an entry for each function of H, as for ``qml.evolve(H)(params, t)``.
-        time: the end, from a start of 0, or a (start, end) pair in either order. Three or more
-            monotonic times give a batch: the evolutions from the first to each, the first included.
-        epsilon: the error in the spectral norm, up to nine tenths of it for the time stepping.
-        steps: this many equal steps, in place of those chosen for ``epsilon``, which then limits
-            the error of the evolutions alone. Steps are also cut wherever a function jumps.
-        breakpoints: more times to cut at. A jump whose time is differentiated or traced must be
-            among them, computed from the same value, and the result is differentiable in it.
-        bounds: the largest absolute values of the functions in ``H.coeffs_parametrized``, one
-            for all or one for each. With ``steps``, ``jax.jit`` may then trace ``params``.
-        wires: the system wires. They place a matrix, and they order or extend an operator's own.
+        params: the parameters of H, with one entry for each of its functions. They have the same
+            form as in ``qml.evolve(H)(params, t)``.
+        time: the end time, for a start at 0, or a (start, end) pair. The end may lie before the
+            start. Three or more rising or falling times give a batch, with the evolution from the
+            first time to each of the times, the first included.
+        epsilon: the allowed error in the spectral norm. Up to nine tenths of it go to the time
+            stepping, and the rest to the evolutions within the steps.
+        steps: a number of equal steps to use, in place of steps chosen to meet ``epsilon``. Then
+            ``epsilon`` limits only the error of the evolutions within the steps. Steps are also cut
+            wherever a function jumps.
+        breakpoints: further times at which to cut the steps. If the time of a jump is
+            differentiated or traced, it must be listed here, computed from the same value as in the
+            function. The result is then differentiable in that time.
+        bounds: the largest absolute values of the functions in ``H.coeffs_parametrized``, as one
+            number for all or one for each. With both ``bounds`` and ``steps``, ``jax.jit`` may
+            trace ``params``.
+        wires: the system wires. They order the wires of H, and may add others. By default they are
+            those of H.
         work_wires: labels for the extra wires, which start in 0. Only as many as needed are used.
-        unary: for a Pauli sum, whether to spend more work wires to save Toffoli gates.
-        minimize: must be None. It is for an H that does not change with time.
+        unary: whether to build SELECT by unary iteration, which takes more work wires and fewer
+            Toffoli gates.
+        minimize: must be None. Only :func:`evolve`, for a constant H, can minimise gate counts.
         method: ``"walk"`` for the corrected walk, ``"qsp"`` for quantum signal processing, or
             ``"taylor"`` for a Taylor series.
-        rounds: how many rounds of correction follow the segments; 1 by default, and 0 for none.
-        amplify: what the last amplitude amplification wraps: ``"all"`` or ``"correction"``.
+        rounds: how many rounds of correction follow the segments of each evolution, to cancel their
+            error. The default is 1, and 0 means no correction.
+        amplify: what the last amplitude amplification is applied to: ``"all"`` for the segments and
+            the correction together, or ``"correction"`` for the correction alone.
         oaa_steps: the steps of amplitude amplification in a segment. More allow longer segments.
-        segments: ``(r,)`` to cut the time into r segments; chosen for you by default.
+        segments: ``(r,)`` to cut each evolution into r shorter ones, called segments. By default r
+            is chosen for you.
         cutoffs: ``(M, N)``, the highest powers of the walk step in a segment and in the correction;
             chosen for you by default.
-        tuned: whether to optimise the weights, so that a shorter circuit meets ``epsilon``.
+        tuned: whether to optimise the weights of the linear combinations of walk steps, so that a
+            shorter circuit meets ``epsilon``.
 
     Returns:
         The operation, which a QNode applies. It has these members.
 
-        - ``evolution_error``, a certified bound on its distance from the exact Magnus steps.
-        - ``stepping_error_estimate``, an estimate of the error of those steps, or None under
+        - ``evolution_error``: a certified bound on its distance from the exact Magnus steps.
+        - ``stepping_error_estimate``: an estimate of the error of those steps, or None under
           ``jax.jit``.
-        - ``steps`` and ``times``, their number and their edges, of shape (steps + 1,).
-        - ``system_wires``, ``work_wires``, ``success()`` and ``resources()``, as for a
-          :class:`Plan`.
+        - ``steps``: the number of time steps.
+        - ``times``: the edges of the steps, of shape (steps + 1,).
+        - ``system_wires`` and ``work_wires``: the wires of H, and the extra wires.
+        - ``success()``: the projector on the outcome that all work wires are 0.
+        - ``resources()``: the counts of wires, queries and gates.
 
     Raises:
         ValueError: if H is not Hermitian, epsilon is out of reach or a bound is exceeded, and for
             ``amplify="none"`` or ``minimize``.
-        TypeError: if a derivative would be lost, as that of a moving jump, or
-            ``jax.jit`` hides what fixes the circuit.
+        TypeError: if a derivative would be lost, such as that in the time of a jump which is not
+            among ``breakpoints``. Also if ``jax.jit`` hides values on which the shape of the
+            circuit depends.
 
     Example:
         >>> H = qml.dot([lambda p, t: p * t], [qml.X(0)])

@@ -1,4 +1,9 @@
-"""The coefficients of H in each evolution of a drive's Magnus steps, with their derivatives."""
+"""Computes the exponents of a drive's Magnus steps, with their derivatives.
+
+Each time step consists of two evolutions e^{-iA}. An exponent A is stored as one row of
+coefficients: one for each Pauli word, and a last one for the identity. The times at which steps
+begin and end are called edges.
+"""
 
 from collections import defaultdict
 from itertools import groupby, pairwise
@@ -36,7 +41,10 @@ def _checked_against_bound(bound: float, number: int, values: Tensor) -> Tensor:
 
 
 def _checked_hermitian(samples: Tensor, table: Tensor) -> Tensor:
-    """``samples``, if the coefficients that they give are real, as in f A + conj(f) A^dagger."""
+    """Return ``samples``, after checking that the coefficients of H which they give are real.
+
+    Complex functions are allowed, as long as they combine as in f A + conj(f) A^dagger.
+    """
     plain = value_of(table)
 
     def check(values: np.ndarray) -> None:
@@ -51,7 +59,7 @@ def _checked_hermitian(samples: Tensor, table: Tensor) -> Tensor:
 
 
 def _values(frozen: FrozenFunction, times: Tensor, cuts: np.ndarray) -> Tensor:
-    """The function at ``times``, with its derivatives in those and in what it holds."""
+    """The function's values at ``times``, with derivatives in the times and in its parameters."""
     if not carries_derivative(times):
         return frozen.function(times) if frozen.values else frozen.plain.sampled(times).values
     try:
@@ -59,8 +67,8 @@ def _values(frozen: FrozenFunction, times: Tensor, cuts: np.ndarray) -> Tensor:
     except UNSUITABLE_TIME_ERRORS:
         if (known := value_or_none(times)) is None:
             raise
-    # It takes plain times only, as np.cos does. A line through two of them has its slope, if the
-    # second lies away from the live edge, where the function may jump.
+    # The function accepts only plain times, as np.cos does. So its slope is taken from a finite
+    # difference. The second point lies on the side away from the nearest cut, where it may jump.
     nearest = np.abs(known[:, None] - cuts).argmin(axis=1)
     shift = np.copysign(1e-7 * (cuts[-1] - cuts[0]) or 1e-150, known - cuts[nearest])
     values, nearby = _values(frozen, known, cuts), _values(frozen, known + shift, cuts)
@@ -73,7 +81,10 @@ def _values(frozen: FrozenFunction, times: Tensor, cuts: np.ndarray) -> Tensor:
 def _exponents(
     drive: Drive, steps: Steps, nodes: Tensor, lengths: Tensor, bounds: np.ndarray | None
 ) -> Tensor:
-    """For steps of these ``lengths``, with the times ``nodes`` of shape (steps, POINTS)."""
+    """The two exponents of each step, given the steps' ``lengths``.
+
+    ``nodes`` holds the times at which each step samples H, and has the shape (steps, POINTS).
+    """
     nodes = nodes.reshape((-1,))
     values = [as_double(_values(frozen, nodes, steps.cuts)) for frozen in steps.functions]
     if bounds is not None:
@@ -90,6 +101,7 @@ def _exponents(
 
 
 def _nodes(edges: Tensor) -> tuple[Tensor, Tensor]:
+    """The Gauss points and the length of each step between ``edges``."""
     lengths = edges[1:] - edges[:-1]
     return edges[:-1, None] + lengths[:, None] * to_interface(NODES, [edges]), lengths
 
@@ -97,10 +109,14 @@ def _nodes(edges: Tensor) -> tuple[Tensor, Tensor]:
 def _with_differentiated_edges(
     edges: np.ndarray, times: list[Tensor], breakpoints: list[Tensor]
 ) -> tuple[list[Tensor], list[int]]:
-    """The edges with the live times among them, and the place there of each of the rising times.
+    """Put the times that carry a derivative among the edges.
 
-    A live edge lies between steps of almost no length. A time on the way is reached by such a
-    step there and back, so that later times have no derivative in it, even at a jump.
+    ``times`` are the requested times, in rising order. Returns the new edges, and the index of each
+    requested time among them.
+
+    A differentiated edge is placed between two steps of almost no length, so that only those steps
+    depend on it. An intermediate time is reached by one such step there and another back. So the
+    results at later times have no derivative in it, even if it lies at a jump.
     """
     span, places = Span(*edges[[0, -1]]), [0]
     entries: list[Tensor] = []
@@ -134,7 +150,7 @@ def _with_differentiated_edges(
 def _nodes_with_hidden_breakpoints(
     edges: Tensor, breakpoints: list[Tensor], span: Span
 ) -> tuple[Tensor, Tensor]:
-    """The steps in rising order, cut at breakpoints whose places show only at run time."""
+    """The nodes and lengths of the steps, cut at breakpoints whose values ``jax.jit`` hides."""
     from jax import numpy as jnp
 
     times = jnp.stack(breakpoints)
@@ -142,7 +158,8 @@ def _nodes_with_hidden_breakpoints(
     times = jnp.concatenate([edges, jnp.where(inside, times, span.high)])
     order = jnp.argsort(times, stable=True)
     nodes, lengths = _nodes(times[order])
-    # A breakpoint may fall on an edge. The empty step between them must keep to its side of it.
+    # A breakpoint may coincide with an edge. The step of length 0 between the two must still sample
+    # H on the correct side of the breakpoint, so its nodes are shifted a little.
     inset, hidden = 1024 * time_precision(times, span), 1.0 * (order >= len(edges))
     shifts = inset * (hidden[:-1] - hidden[1:]) * (lengths < inset)
     return nodes + shifts[:, None], lengths
@@ -155,10 +172,12 @@ def exponents(
     breakpoints: list[Tensor],
     bounds: np.ndarray | None,
 ) -> tuple[Tensor, np.ndarray, np.ndarray]:
-    """A row for each evolution, of the words' coefficients and the identity's; the edges; and how
-    many rows lead to each of the ``requested_times`` times.
+    """Compute the exponents of all the evolutions.
 
-    Breakpoints that ``jax.jit`` hides show among those edges as repeats of the later end.
+    Returns three arrays: the exponents, with one row for each evolution; the edges of the steps;
+    and, for each of the ``requested_times``, the number of rows that lead up to it. Among the
+    edges, each breakpoint that ``jax.jit`` hides appears as a repeat of the later end of the
+    interval.
     """
     span, backwards = (
         Span(*steps.edges[[0, -1]]),
@@ -171,7 +190,7 @@ def exponents(
     )
     if hidden:
         runs = [_nodes_with_hidden_breakpoints(stacked("time", entries), hidden, span)]
-    else:  # only the steps at a live edge pass the functions times with a derivative
+    else:  # only steps at a differentiated edge call the functions with differentiated times
         groups = groupby(pairwise(entries), lambda step: any(map(carries_derivative, step)))
         lists = [list(group) for _, group in groups]
         runs = [_nodes(stacked("time", [run[0][0], *(step[1] for step in run)])) for run in lists]
@@ -182,12 +201,15 @@ def exponents(
             matrix = refusing_hidden_jumps(frozen.function, span, [steps.cuts, *hidden], matrix)
     times = np.array([*map(value_or_none, entries), *[span.high] * len(hidden)], float)
     stops = 2 * np.array(places)
-    if backwards:  # the inverse of the way forwards
+    if backwards:  # evolving backwards is the inverse of evolving forwards
         return -matrix[np.arange(len(matrix))[::-1].copy()], times[::-1], stops[-1] - stops[::-1]
     return matrix, times, stops
 
 
 def largest_exponents(drive: Drive, times: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """The size that each word's coefficient can reach, if the functions keep their bounds."""
+    """The largest absolute value of each Pauli word's coefficient in any exponent.
+
+    It holds as long as the functions stay within ``bounds``.
+    """
     weights = np.r_[bounds * np.abs(TO_EXPONENTS[:, 0]).sum(), 1 / 2]
     return np.abs(np.diff(times)).max() * (weights @ np.abs(drive.plain_table[:, :-1]))

@@ -1,4 +1,4 @@
-"""The user's functions f(params, t), evaluated at many times."""
+"""Evaluates the user's coefficient functions f(params, t) at many times."""
 
 import sys
 import warnings
@@ -30,7 +30,8 @@ from pl_qwcorr.driven.substitution import (
     with_boxes_changed,
 )
 
-#: JAX compiles anew for each shape, so it is always given this many times at once.
+#: JAX compiles again for every new shape of array. So it is always given exactly this many times at
+#: once.
 CHUNK = 2048
 
 #: The errors that show that a user's function cannot take an array of times, or a time that is
@@ -39,7 +40,10 @@ UNSUITABLE_TIME_ERRORS = (TypeError, IndexError, RuntimeError)
 
 
 def carries_derivative(value: Any) -> bool:
-    """Whether ``value`` is an array whose derivative may be asked for, or that JAX traces."""
+    """Whether ``value`` is an array that is being differentiated, or that JAX is tracing.
+
+    Unlike ``is_differentiated``, this accepts any object, and respects ``torch.no_grad()``.
+    """
     if not is_array(value) or not is_differentiated(value):
         return False
     recorded = interface(value) != "torch" or sys.modules["torch"].is_grad_enabled()
@@ -47,7 +51,7 @@ def carries_derivative(value: Any) -> bool:
 
 
 def constant_like(value: Tensor, numbers: np.ndarray) -> Tensor:
-    """A constant that the user's function can take for ``value``."""
+    """``numbers`` as a constant array that the user's function can take in place of ``value``."""
     if interface(value) == "jax":
         return qml.math.asarray(numbers, like="jax")
     return to_interface(numbers, [value])
@@ -58,7 +62,10 @@ def _in_double_precision(value: Tensor) -> Tensor:
 
 
 def _joined(results: list[Any]) -> Tensor:
-    """Many numbers as one vector. Any of them may be a constant, such as the 0 after a pulse."""
+    """Join the function's results into one vector.
+
+    Some may be constants while others carry derivatives, as with the 0 after a pulse has ended.
+    """
     if set(map(type, results)) <= {float, int, np.float64}:
         return np.array(results)
     numbers = [r.reshape(()) if getattr(r, "ndim", 0) else r for r in results]
@@ -77,17 +84,20 @@ def _fingerprints(decisions: list[Tensor], count: int) -> np.ndarray:
 
 
 class Samples(NamedTuple):
-    """A function at some times, with no derivatives."""
+    """The values of a function at some times, without derivatives."""
 
     values: np.ndarray
-    branches: np.ndarray  # equal at two times if all of JAX's comparisons came out alike
-    precision: float  # the relative rounding of the values
+    # A number for each time. Two are equal if the function took the same branch at both times, that
+    # is, if all of its JAX comparisons and lookups came out the same.
+    branches: np.ndarray
+    precision: float  # the relative rounding error of the values
 
 
 class Function(NamedTuple):
-    """One time-dependent coefficient, with its parameters.
+    """One time-dependent coefficient of H: the user's function, with its parameters.
 
-    With a ``change``, that replaces the values which the function takes from anywhere else.
+    If ``change`` is set, it substitutes the arrays that the function takes from elsewhere than
+    ``params``, such as from a closure; see substitution.py.
     """
 
     call: Callable[[Any, Any], Tensor]
@@ -95,14 +105,14 @@ class Function(NamedTuple):
     change: Change | None = None
 
     def changed(self, change: Change) -> "Function":
-        """The same function of other values."""
+        """The same function, with ``change`` applied to every array that it uses."""
         call, params = with_boxes_changed(change, (self.call, self.params))
         return Function(call, map_arrays(change, params), change)
 
     def _at(self, params: Any, time: Tensor) -> Tensor:
         try:
             result = self.call(params, time)
-        except (TypeError, AttributeError):  # torch.sin takes no float
+        except (TypeError, AttributeError):  # torch.sin, for example, does not accept a float
             if not sys.modules.get("torch") or interface(time) != "numpy":
                 raise
             result = self._at_tensor(params, sys.modules["torch"].tensor(time))
@@ -113,25 +123,32 @@ class Function(NamedTuple):
     def _at_tensor(self, params: Any, time: Tensor) -> Tensor:
         try:
             return self.call(params, time)
-        except RuntimeError:  # a layer in single precision
+        except RuntimeError:  # a PyTorch layer in single precision refuses a float64 time
             return self.call(params, time.float())
 
     def with_decisions(self, time: Tensor) -> tuple[Tensor, list[Tensor]]:
-        """The value at one time, or at an array of them, and JAX's decisions on the way."""
+        """The value at one time or at an array of times, and the decisions that led to it.
+
+        The decisions are the outcomes of the function's JAX comparisons and the indices of its
+        lookups. They show where it switches from one branch to another.
+        """
         params = map_arrays(_in_double_precision, self.params)
         if self.change is None:
             return self._at(params, time), []
         batch, change = getattr(time, "_trace", False), self.change
 
         def unless_of_time(value: Tensor) -> Tensor:
-            """Under ``jax.vmap``, all that depends on the time is traced as well."""
+            """Apply ``change``, except to values that ``jax.vmap`` traces only for the time."""
             return value if getattr(value, "_trace", None) is batch else change(value)
 
         with intercepting(unless_of_time) as decisions:
             return self._replace(change=unless_of_time)._at(params, time), decisions
 
     def _vectorised(self, times: Tensor) -> tuple[Tensor, list[Tensor]]:
-        """Calling with an array would not do: ``qml.pulse.rect`` takes it for one time."""
+        """Evaluate at all ``times`` with ``jax.vmap``.
+
+        Passing the array directly would be wrong, since ``qml.pulse.rect`` treats it as one time.
+        """
         import jax
 
         if interface(times) == "jax":
@@ -145,7 +162,7 @@ class Function(NamedTuple):
         return jax.tree.map(joined, *map(jax.vmap(self.with_decisions), rows))
 
     def _vectorised_by_torch(self, times: np.ndarray) -> Tensor:
-        """``torch.vmap`` gives what a call for each time would, or else raises an error."""
+        """Evaluate at all ``times`` with ``torch.vmap``, which either is correct or raises."""
         torch, params = sys.modules["torch"], map_arrays(_in_double_precision, self.params)
 
         def at(time: Tensor) -> Tensor:
@@ -153,7 +170,7 @@ class Function(NamedTuple):
                 result = self._at_tensor(params, time)
                 return map_arrays(self.change, result) if self.change else result
 
-        with warnings.catch_warnings(action="ignore"):  # about a time that is now a tensor
+        with warnings.catch_warnings(action="ignore"):  # the time is a tensor, which may warn
             return torch.vmap(at)(torch.tensor(times)).reshape(times.shape)
 
     def takes_vmap(self, times: np.ndarray) -> bool:
@@ -163,7 +180,7 @@ class Function(NamedTuple):
         return False
 
     def _evaluated(self, times: Tensor) -> tuple[Tensor, Callable[[], np.ndarray]]:
-        """The values, and a function that gives the branch of each."""
+        """The values at ``times``, and a function that computes their ``Samples.branches``."""
         first, decided = self.with_decisions(times[0])
         if qml.math.shape(first) not in ((), (1,)):
             raise ValueError(
@@ -175,7 +192,7 @@ class Function(NamedTuple):
                     "a function of H uses JAX, and its jumps cannot be followed in this version of "
                     "JAX; install pl_qwcorr[jax], or write the function with NumPy"
                 )
-            with suppress(*UNSUITABLE_TIME_ERRORS):  # it uses NumPy or an `if` on the time
+            with suppress(*UNSUITABLE_TIME_ERRORS):  # it may use NumPy or an `if` on the time
                 values, decisions = self._vectorised(times)
                 return values.reshape((-1,)), lambda: _fingerprints(decisions, len(times))
         if is_array(first) and interface(first) == "torch" and interface(times) == "numpy":
@@ -202,7 +219,7 @@ class Function(NamedTuple):
         return self._evaluated(times)[0]
 
     def sampled(self, times: np.ndarray) -> Samples:
-        """In the shape of ``times``, for a function whose values are all plain."""
+        """Sample a function that uses no differentiated values, in the shape of ``times``."""
         with plain_jax():
             result, branches = self._evaluated(times.ravel())
         values = value_of(result)
@@ -214,9 +231,17 @@ class Function(NamedTuple):
 
 
 class FrozenFunction:
-    """The live values of a function, noted as it uses them, and plain numbers in their place.
+    """A function whose differentiated or traced values are replaced by constants.
 
-    ``stand_in`` gives numbers of some shape for a value that ``jax.jit`` hides.
+    The values are discovered as the function uses them, so they are known only after ``plain`` has
+    been evaluated. If ``jax.jit`` hides a value, ``stand_in(shape)`` supplies numbers for it.
+
+    Attributes:
+        function: the original function.
+        plain: the function with the constants in place.
+        values: the differentiated or traced arrays that it uses, by their ids.
+        numbers: the NumPy array that replaces each of those, by the same ids.
+        hidden: whether any of them needed a stand-in.
     """
 
     def __init__(self, function: Function, stand_in: Callable[[tuple], np.ndarray]):

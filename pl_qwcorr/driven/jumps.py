@@ -1,4 +1,7 @@
-"""Finding where a function of time is discontinuous, and whether such a place can move."""
+"""Finds where a function of time jumps, and whether the time of a jump depends on a parameter.
+
+A time step must not straddle a jump, so the steps are cut there.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,10 +21,12 @@ from pl_qwcorr.driven.functions import (
 )
 from pl_qwcorr.driven.substitution import plain_jax
 
-#: Each function is scanned in this many cells. Unless it is written in JAX, what begins and ends
-#: within one of them can be missed.
+#: To find its jumps, a function is sampled on a grid of this many cells. A pulse that begins and
+#: ends within one cell can be missed, unless the function is written in JAX, whose comparisons we
+#: follow.
 CELLS = 4095
 
+#: The most time steps that a drive may have.
 MAX_STEPS = 100_000
 
 MOVING_JUMP = (
@@ -34,7 +39,7 @@ Sampler = Callable[[np.ndarray], Samples]
 
 
 class Span(NamedTuple):
-    """The interval of an evolution, the earlier end first."""
+    """The time interval of an evolution, with ``low <= high`` whichever way it runs."""
 
     low: float
     high: float
@@ -50,15 +55,17 @@ class Span(NamedTuple):
 
     @property
     def margin(self) -> float:
-        """Times closer than this are the same, but for rounding."""
+        """Two times that are closer than this count as equal, since they may differ by rounding."""
         return min(16 * self.resolution, 1e-5 * self.length)
 
     def grid(self, cells: int = CELLS) -> np.ndarray:
         return np.linspace(self.low + self.margin, self.high - self.margin, cells + 1)
 
     def merged(self, *groups: np.ndarray) -> np.ndarray:
-        """The ends and the times between them, in order. Of times that are the same but for
-        rounding, one of the earliest group stays."""
+        """Merge the two ends and the times of ``groups`` that lie between them, in rising order.
+
+        Of times that differ only by rounding, the one from the earliest group is kept.
+        """
         kept = np.array(self)
         for group in groups:
             times = np.sort(group[(group > self.low) & (group < self.high)])
@@ -68,22 +75,26 @@ class Span(NamedTuple):
 
 
 def distances(times: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """From each of ``times`` to the nearest of ``others``."""
+    """The distance from each of ``times`` to the nearest of ``others``."""
     padded = np.r_[-np.inf, np.sort(others), np.inf]
     after = np.searchsorted(padded, times)
     return np.minimum(padded[after] - times, times - padded[after - 1])
 
 
 class Scan:
-    """A function on a span, with the places at which steps must be cut.
+    """A function sampled over a span, with the places at which the time steps must be cut.
+
+    A place is a jump, or an end of a pulse that is too short for the grid to show.
 
     Attributes:
-        times, values: the grid of so many ``cells``, and the function on it.
-        switches: the neighbouring times at which it changes its branch, unless they are given.
-        noise: by how much rounding, of the time too, can change a value.
-        rounding: an estimate of the integral of that rounding over the span.
-        sides: for each place, the neighbouring times before and after it, of shape (places, 2).
-        side_values: the function at those times.
+        times: the grid, which has ``cells`` cells.
+        values: the function's values on the grid.
+        switches: the pairs of adjacent times between which the function changes its branch. They
+            are searched for unless they are given.
+        noise: how much a value can change through rounding, including that of the time.
+        rounding: an estimate of the integral of the rounding error over the span.
+        sides: for each place, the times just before and after it, of shape (places, 2).
+        side_values: the function's values at those times.
     """
 
     def __init__(
@@ -114,7 +125,7 @@ class Scan:
         return heights * (heights > 16 * noise)
 
     def _significant_switches(self, switches: np.ndarray) -> np.ndarray:
-        """Those at which the function jumps, or between which it does what the grid misses."""
+        """The switches at which the function jumps, or that enclose a pulse the grid misses."""
         if not len(switches):
             return switches
         middles = (switches[:, 0] + np.roll(switches[:, 0], 1)) / 2
@@ -126,21 +137,25 @@ class Scan:
 
     @property
     def places(self) -> np.ndarray:
-        """Of each two sides the one with fewer digits, which is how a user would have typed it."""
+        """The time of each place: the side with fewer digits, as the user probably typed it."""
         return np.array([min(pair, key=lambda t: len(repr(t))) for pair in self.sides.tolist()])
 
     @property
     def heights(self) -> np.ndarray:
-        """The size of the jump at each place; 0 where the function is continuous."""
+        """The absolute height of the jump at each place; 0 where the function is continuous."""
         return self._jump_sizes(self.side_values)
 
     def _switches(self, branches: np.ndarray) -> np.ndarray:
-        """Where a comparison changes. The two ends of a pulse are two such, however close."""
+        """Narrow down each change of branch to a pair of adjacent times.
+
+        The two ends of a pulse change different comparisons, so both are found however close they
+        are.
+        """
         times, branches = self.times[None], branches[None]
         while True:
             row, cell = np.nonzero(np.diff(branches))
             sides = np.c_[times[row, cell], times[row, cell + 1]]
-            if len(sides) > MAX_STEPS:  # then they come from rounding
+            if len(sides) > MAX_STEPS:  # so many can only come from rounding noise
                 return sides[:0]
             if (np.diff(sides) <= self._span.resolution).all():
                 return sides
@@ -150,7 +165,10 @@ class Scan:
             branches = self.sample(times).branches
 
     def _jumps(self, cells: np.ndarray, trend: np.ndarray) -> np.ndarray:
-        """Cells that break the trend are halved for as long as they still do."""
+        """Locate jumps by bisecting the ``cells`` in which the function departs from its trend.
+
+        A cell is dropped once the departure fades, since the function is then steep but continuous.
+        """
         times, values = self.times[[cells, cells + 1]], self.values[[cells, cells + 1]]
         slopes = trend[cells] / (self.times[1] - self.times[0])
         least = np.abs(values[1] - values[0] - trend[cells]) / 4
@@ -172,10 +190,11 @@ class Scan:
 
 
 def moving_jumps(frozen: FrozenFunction, scan: Scan) -> np.ndarray:
-    """For each place of the scan, whether it is a jump that moves with the held values.
+    """For each place of the scan, whether it is a jump whose time depends on ``frozen.values``.
 
-    It is if a nudge puts both sides before the jump, and the opposite nudge both after it. The
-    units of the values are unknown, so nudges of all sizes are tried.
+    The test nudges those values. A jump moves if one nudge leaves both of its sides before the
+    jump, and the opposite nudge leaves both after it. The units of the values are unknown, so
+    nudges of many magnitudes are tried.
     """
     heights, found = scan.heights, np.zeros(len(scan.sides), bool)
     if not frozen.values or not heights.any():
@@ -209,14 +228,15 @@ def moving_jumps(frozen: FrozenFunction, scan: Scan) -> np.ndarray:
             if (abs(taken.sum(axis=1)) == 2).any():
                 found |= taken.sum(axis=1) * sides_taken(-nudge[0], -nudge[1]).sum(axis=1) == -4
             if not taken[heights > 0].all(axis=1).any() and nudge[1]:
-                break  # larger ones only change the values more
+                break  # larger nudges would only change the function's values further
     return found
 
 
 def refusing_hidden_jumps(function: Function, span: Span, cuts: list, result: Tensor) -> Tensor:
-    """``result``, unless the compiled function finds a jump at none of the times ``cuts``.
+    """Return ``result``, with a run-time check that ``function`` jumps only at the times ``cuts``.
 
-    Stand-ins for hidden values may have put a jump outside the span, and this has the real ones.
+    While ``jax.jit`` traces, jumps are searched for with stand-ins for the hidden values, and those
+    may put a jump outside the span. This check runs in the compiled function, with the real values.
     """
     import jax
     from jax import numpy as jnp

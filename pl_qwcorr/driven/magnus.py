@@ -6,8 +6,9 @@ starts at h^5, with these terms up to their signs:
 
     [b0,[b0,[b0,b1]]] / 1440,   [b1,[b0,b1]] / 540,   [b0,[b0,b2]] / 60,   [b1,b2] / 30
 
-The first and the third are [b0, X], which the evolution turns into the difference of X at the two
-ends of the step. So over many steps they add up to no more than the total change of X.
+The first and the third have the form [b0, X]. Under the evolution, such a term integrates to the
+difference between the values of X at the two ends of the step. So over many steps these terms
+largely cancel, and add up to no more than the total variation of X.
 """
 
 from collections.abc import Sequence
@@ -24,10 +25,10 @@ POINTS = 5
 
 _ROOTS, _WEIGHTS = legendre.leggauss(POINTS)
 
-#: Those points, as fractions of the step.
+#: The Gauss points, as fractions of the step's length.
 NODES = (1 + _ROOTS) / 2
 
-#: Values at the nodes times this are the coefficients of the Legendre polynomials.
+#: Multiplying a function's values at the nodes by this matrix gives its Legendre coefficients.
 TO_LEGENDRE = _WEIGHTS[:, None] * legendre.legvander(_ROOTS, POINTS - 1) * (np.arange(POINTS) + 0.5)
 
 #: Multiplying H's values at the nodes by this and by the step's length gives the exponents of the
@@ -36,10 +37,11 @@ TO_EXPONENTS = TO_LEGENDRE[:, :2] @ np.array([[1 / 2, 1 / 2], [-1 / 3, 1 / 3]])
 
 
 class Commutators:
-    """Bounds on the terms of the error, from which words anticommute. No matrix of H is built.
+    """Bounds the commutators in the error, using only which Pauli words anticommute.
 
-    The innermost commutator is taken pair by pair. A further word can only fail to commute with
-    a product if it anticommutes with one of the factors.
+    No matrix of H is built. The innermost commutator is computed for each pair of Pauli words. The
+    outer ones are bounded by noting that a word can fail to commute with a product only if it
+    anticommutes with one of the factors.
     """
 
     def __init__(self, words: Sequence[Word], driven: np.ndarray):
@@ -60,14 +62,17 @@ class Commutators:
         return errors[:-1], min(errors.sum(), shares.sum())
 
     def _errors(self, b: np.ndarray) -> np.ndarray:
-        """For each step but the first, its error and its share in the bound on the total."""
+        """For each step but the first, its error and its contribution to the bound on the total."""
         first, second = b[:, self._first], b[:, self._second]
 
         def commutator(j: int, k: int) -> np.ndarray:
             return 2 * (first[j] * second[k] - first[k] * second[j])
 
         def against_pairs(sizes: np.ndarray) -> np.ndarray:
-            """By how much a commutator with words of these sizes can multiply each pair."""
+            """For each pair, how much a commutator with a Pauli sum can enlarge its product.
+
+            ``sizes`` holds the absolute values of that sum's coefficients.
+            """
             reach = 2 * (self._graph @ sizes)
             return reach[self._first] + reach[self._second]
 
@@ -76,12 +81,13 @@ class Commutators:
         once = against_pairs(whole)
         twice = once**2 + against_pairs(whole * 2 * (self._graph @ whole))
         errors = abs(slope) * (twice / 1440 + against_pairs(varying) / 540)
-        # Higher polynomials count as P_2 does, which overstates them.
+        # Legendre terms above P_2 are given the same factor as P_2, which overstates them.
         errors += sum(abs(commutator(0, k)) for k in range(2, POINTS)) * once / 60
         errors += sum(abs(commutator(j, k)) for j, k in combinations(range(1, POINTS), 2)) / 30
 
-        # A step turns a pair by an angle of about ``once`` at most. That makes X larger by a factor
-        # of 1 / sinc(once / 2), and near a full turn the errors of the steps add up in phase.
+        # A step rotates the product of a pair by an angle of at most about ``once``. That enlarges
+        # X by a factor of 1 / sinc(once / 2). Near a full turn the errors of the steps add up in
+        # phase, so cancellation is assumed only for angles below pi.
         short = once < np.pi
         rest = errors - short * (abs(slope) * twice / 1440 + abs(bend) * once / 60)
         slope, bend = (short * (1 + once**2 / 16) * part for part in (slope, bend))

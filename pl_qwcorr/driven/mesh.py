@@ -11,10 +11,11 @@ from pl_qwcorr.hamiltonian.pauli_algebra import Word
 
 
 class StepErrorEstimator:
-    """The error of each step between ``edges``, for the H with coefficients [f_1, ..., 1] @ table.
+    """Estimates the error of each time step, for the H with coefficients [f_1, ..., 1] @ table.
 
-    One part is that of the Magnus step for the polynomial through the nodes. The other is how far
-    each function strays from that polynomial, at the step's ends and at every point of the scan.
+    The error has two parts. The first is that of the Magnus step, for the polynomial that
+    interpolates H at the nodes. The second comes from how far each function departs from that
+    polynomial, which is measured at the step's ends and at every point of the function's scan.
     """
 
     def __init__(
@@ -30,7 +31,7 @@ class StepErrorEstimator:
         self._known: dict[bytes, np.ndarray] = {}
 
     def __call__(self, edges: np.ndarray, cancelling: bool) -> np.ndarray:
-        """For each step its error, and the sum of the sizes of its coefficients.
+        """For each step between ``edges``, its error and the 1-norm of its integrated coefficients.
 
         With ``cancelling``, the errors are scaled down by as much as they cancel between steps.
         """
@@ -70,17 +71,20 @@ class StepErrorEstimator:
 
 
 def _split(edges: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """Each step cut into its whole number of equal ``parts``."""
+    """Cut each step into equal parts, as many as its entry of the integer array ``parts``."""
     return np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], edges)
 
 
 def _spread(edges: np.ndarray, parts: np.ndarray, breakpoints: np.ndarray) -> np.ndarray:
-    """New edges, ``parts`` steps for each old one on average, that keep the breakpoints."""
+    """Place new edges so that old step i is covered by about ``parts[i]`` steps.
+
+    ``parts`` need not be integers. The breakpoints remain edges.
+    """
     counted = np.r_[0, np.cumsum(parts)]
     at_breakpoints = np.interp(breakpoints, edges, counted)
     counts = np.maximum(np.ceil(np.diff(at_breakpoints) - 1e-9), 1).astype(int)
     result = np.interp(_split(at_breakpoints, counts), counted, edges)
-    result[np.r_[0, np.cumsum(counts)]] = breakpoints  # to the last bit
+    result[np.r_[0, np.cumsum(counts)]] = breakpoints  # exactly, without rounding
     return result
 
 
@@ -90,9 +94,9 @@ def chosen_edges(
     budget: float,
     finer: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Few steps whose errors add up to at most ``budget``, by each of the estimators.
+    """Choose few steps whose errors add up to at most ``budget``, according to every estimator.
 
-    Given ``finer`` edges to start from, it counts on errors to cancel between steps.
+    If ``finer`` edges are given, the search starts from them and lets errors cancel between steps.
     """
 
     def estimate(edges: np.ndarray) -> np.ndarray:
@@ -105,17 +109,21 @@ def chosen_edges(
 
     edges = breakpoints if finer is None else finer
     errors, sizes = estimate(edges)
-    for _ in range(7):  # an error goes as h^5, and equal errors take the fewest steps
+    # A step's error is proportional to h^5, and the fewest steps are needed if all errors are
+    # equal.
+    for _ in range(7):
         if errors.sum() <= budget and (errors.sum() > budget / 2 or len(edges) == len(breakpoints)):
             break
         roots = (errors / (0.85 * budget)) ** 0.2
         edges = _spread(edges, np.clip(roots * roots.sum() ** 0.25, 0.25, 16), breakpoints)
         errors, sizes = estimate(edges)
-    while errors.sum() > budget:  # kinks and singularities follow no such law
+    # Kinks and singularities do not follow that law, so the worst steps are then halved.
+    while errors.sum() > budget:
         worst = errors >= min(errors.max(), max(errors.max() / 4, budget / len(errors)))
         if np.diff(edges)[worst].min() < estimators[0].span.margin:
             raise ValueError("a function of H is too singular for this epsilon; use a larger one")
         edges = _split(edges, 1 + worst)
         errors, sizes = estimate(edges)
-    # Every step has the circuit of the largest, so none may be far above the rest.
+    # All steps use the circuit that the largest exponent needs. So a step whose exponent is far
+    # above the mean is split.
     return _split(edges, np.maximum(np.ceil(sizes / (2 * sizes.mean() or 1)), 1).astype(int))

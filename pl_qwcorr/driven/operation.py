@@ -1,4 +1,4 @@
-"""A driven evolution as one operation: many evolutions on one plan."""
+"""The operation that ``evolve_driven`` returns: a sequence of evolutions that share one plan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,9 +24,9 @@ from pl_qwcorr.templates.resources import Resources, count
 
 
 class CountedEvolution(Evolution):
-    """An evolution that adds 1 to a counter, its last work wires, if it fails.
+    """An evolution that adds 1 to a counter if it fails. The counter is its last work wires.
 
-    A state that has failed once can then never pass for a success.
+    A later evolution may return the other work wires to 0, but the counter still shows the failure.
     """
 
     def _circuit(self, wires: Register, controls: Register) -> Circuit:
@@ -41,7 +41,11 @@ class CountedEvolution(Evolution):
 
 
 def row_data(plan: Plan, row: Tensor, acts: np.ndarray | None = None) -> Data:
-    """Of the evolution for one row. In a batch, it takes no time where ``acts`` is 0."""
+    """The parameters of the evolution whose exponent is ``row``.
+
+    For a batch of times, ``acts`` has one entry for each. Where it is 0, the evolution lasts no
+    time.
+    """
     if acts is None:
         return Data(plan.weights, Variables(row), -row[-1])
     acts = to_interface(acts, [row])
@@ -49,7 +53,7 @@ def row_data(plan: Plan, row: Tensor, acts: np.ndarray | None = None) -> Data:
 
 
 def shared_settings(plan: Plan) -> EvolutionSettings:
-    """The settings of every evolution on a plan for unit time and a ``BoundedEncoding``."""
+    """The settings that all the evolutions share. ``plan`` has time 1 and a ``BoundedEncoding``."""
     with qml.QueuingManager.stop_recording():
         return replace(Evolution(plan).settings, layout=row_data(plan, np.zeros(1)).layout)
 
@@ -65,8 +69,9 @@ class DrivenSettings(Settings):
 class DrivenEvolution(UsesWorkWires):
     """The time-ordered evolution under a drive; made by :func:`evolve_driven`.
 
-    Its first parameter is a matrix. A row holds the coefficients of one evolution for unit time,
-    the identity's last, and two rows make a step. A batch of times has ``stops`` as a second.
+    Its first parameter is a matrix with two rows for each time step. A row holds the coefficients
+    of the H of one evolution that lasts for time 1, with the identity's coefficient last. For a
+    batch of times, ``stops`` is a second parameter.
     """
 
     settings: DrivenSettings
@@ -77,7 +82,7 @@ class DrivenEvolution(UsesWorkWires):
 
     @property
     def stops(self) -> np.ndarray:
-        """How many rows act, for each time of a batch."""
+        """For each time of a batch, how many rows of the matrix are applied to reach it."""
         return value_of(self.data[1] if len(self.data) > 1 else 2 * self.steps)
 
     @property
@@ -87,7 +92,7 @@ class DrivenEvolution(UsesWorkWires):
 
     @property
     def stepping_error_estimate(self) -> float | None:
-        """An estimate of the distance of those steps from the evolution; None under ``jax.jit``."""
+        """The estimated error of the Magnus steps themselves. It is None under ``jax.jit``."""
         return self.settings.stepping_error_estimate
 
     @property
@@ -117,11 +122,11 @@ class DrivenEvolution(UsesWorkWires):
     def resources(self, synthesis_error: float | None = None) -> Resources:
         """Wires, queries, gates by type and the T count, found without expanding the circuit.
 
-        Angles that follow the drive count as rotations, whatever their values.
+        A gate whose angle depends on the drive counts as a rotation, whatever its present value.
 
         Args:
-            synthesis_error: what all rotations together may add to the error once they are
-                written in T gates; ``evolution_error`` by default.
+            synthesis_error: the total error that is allowed for synthesising the rotations from T
+                gates. The default is ``evolution_error``.
         """
         controls = self.wires.labels[: self.settings.controls]
         with qml.QueuingManager.stop_recording():

@@ -21,11 +21,17 @@ NEEDS_STEPS_AND_BOUNDS = (
 
 
 class Steps(NamedTuple):
-    edges: np.ndarray  # in rising order, without the breakpoints that jax.jit hides
-    cuts: np.ndarray  # those of them at which a function may jump
-    estimate: float | None  # of their error, unless jax.jit hides values
+    """A choice of time steps for a drive."""
+
+    # The times at which steps begin and end, in rising order, without breakpoints that jax.jit
+    # hides.
+    edges: np.ndarray
+    cuts: np.ndarray  # the edges at which a function may jump
+    estimate: float | None  # the estimated error of the steps; None if jax.jit hides values
     functions: list[FrozenFunction]
-    reserved: float = 0.0  # the error that they were chosen for, which is at least the estimate
+    # The part of the error budget that the steps use up. It is at least the estimate, or 0 if the
+    # user gave the number of steps.
+    reserved: float = 0.0
 
 
 def time_precision(time: Tensor, span: Span) -> float:
@@ -34,12 +40,17 @@ def time_precision(time: Tensor, span: Span) -> float:
 
 
 def _stand_in(low: float, high: float) -> Callable[[tuple], np.ndarray]:
+    """A source of reproducible numbers between ``low`` and ``high``, for values that JAX hides."""
     random = np.random.default_rng(0)
     return lambda shape: np.asarray(low + (high - low) * random.uniform(0.3, 0.9, shape))
 
 
 def _hidden_cuts(function: Function, span: Span, declared: bool) -> list[np.ndarray]:
-    """The fixed jumps, as stand-ins show them: pure numbers, and then times within the span."""
+    """Find the fixed jumps of a function whose parameters ``jax.jit`` hides.
+
+    Stand-ins replace the parameters: first numbers between 0 and 1, then times within the span.
+    With either, a jump that moves is refused unless a hidden breakpoint was ``declared``.
+    """
     cuts = []
     for limits in (0.0, 1.0), span:
         frozen = FrozenFunction(function, _stand_in(*limits))
@@ -55,7 +66,10 @@ def _hidden_cuts(function: Function, span: Span, declared: bool) -> list[np.ndar
 def _undeclared_places(
     frozen_functions: list[FrozenFunction], scans: list[Scan], breakpoints: list[Tensor], span: Span
 ) -> list[np.ndarray]:
-    """Each function's places, without the jumps that move. Those must be live breakpoints."""
+    """The places at which each function needs a cut, other than at differentiated breakpoints.
+
+    A jump that moves with a differentiated value must be such a breakpoint, or it is refused.
+    """
     differentiated = list(filter(carries_derivative, breakpoints))
     reach = 16 * max([span.resolution, *(time_precision(time, span) for time in differentiated)])
     declared = np.array([value_or_none(time) for time in differentiated], float)
@@ -76,7 +90,7 @@ def _undeclared_places(
 
 
 def _rounding(scans: list[Scan], table: np.ndarray, edges: np.ndarray, given: np.ndarray) -> float:
-    """The error that no steps can lower: from the rounding of values, and of the jumps' times."""
+    """The error from rounding the values and the times of jumps. More steps cannot lower it."""
     total = 0.0
     for scan, size in zip(scans, np.abs(table).sum(axis=1), strict=False):
         before, after = scan.sides.T
@@ -89,10 +103,11 @@ def _rounding(scans: list[Scan], table: np.ndarray, edges: np.ndarray, given: np
 def _perturbed_drive(
     drive: Drive, frozen_functions: list[FrozenFunction], scans: list[Scan], span: Span
 ) -> tuple[list[Scan], np.ndarray] | None:
-    """The functions and the table of an H whose error shows that of every derivative.
+    """The scans and the table of a perturbed H, whose stepping error reveals that of derivatives.
 
-    It is H plus a change of about one radian over the span in each function, and in each of the
-    operators. An error in that is, to first order, one in the derivative along the change.
+    Each differentiated function and each differentiated row of the table is perturbed by about one
+    radian over the span. To first order, the error in that perturbation is the error in the
+    derivative along it. The result is None if nothing is differentiated.
     """
     table = drive.plain_table.copy()
     slopes, rows = [], []
@@ -117,10 +132,11 @@ def _perturbed_drive(
 def time_steps(
     drive: Drive, span: Span, steps: int | None, breakpoints: list[Tensor], budget: float
 ) -> Iterator[Steps]:
-    """``steps`` equal steps, or else as many as meet ``budget``, cut at all jumps.
+    """Yield choices of steps: ``steps`` equal ones, or else as many as ``budget`` needs.
 
-    The first choice meets it even if no errors cancel. One with fewer steps may follow, which
-    serves the value alone and not its derivatives.
+    Steps are also cut at every jump. The first choice meets the budget even if no errors cancel
+    between steps. A second choice with fewer steps may follow. It relies on cancellation, and is
+    accurate for the value but not necessarily for its derivatives.
     """
     frozen_functions = [
         FrozenFunction(function, _stand_in(0.0, 1.0)) for function in drive.functions
@@ -128,7 +144,8 @@ def time_steps(
     known = [value for value in map(value_or_none, breakpoints) if value is not None]
     given, declared = np.array(known, float), len(known) < len(breakpoints)
     equal = np.linspace(*span, (steps or 1) + 1)
-    for frozen in frozen_functions:  # which shows what they hold
+    # Evaluating a function once reveals which differentiated or hidden values it uses.
+    for frozen in frozen_functions:
         with suppress(ValueError), np.errstate(all="ignore"):
             frozen.plain.sampled(equal[:1] + span.length * np.array([0.1, 0.5, 0.9]))
     if not span.length:
@@ -175,7 +192,10 @@ def time_steps(
 
 
 def _edges(estimators: list[StepErrorEstimator], cuts: np.ndarray, budget: float) -> np.ndarray:
-    """Steps for the value and its derivatives, or with a warning for the value alone."""
+    """Choose edges that are fine enough for the value and its derivatives.
+
+    If that is impossible, warn and choose them for the value alone.
+    """
     if len(estimators) > 1:
         with suppress(ValueError):
             return chosen_edges(estimators, cuts, budget)

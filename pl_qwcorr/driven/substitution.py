@@ -1,8 +1,9 @@
-"""Running a user's function with other numbers in place of the differentiated ones that it uses.
+"""Runs a user's function with other arrays substituted for the differentiated ones that it uses.
 
-Those may sit in its parameters, a closure, a callable object or a neural network. JAX and PyTorch
-let every operation be intercepted, so it does not matter where. Autograd does not, so there the
-function is copied with its contents replaced. Nothing of the user's is changed.
+Those arrays may be in its parameters, a closure, a callable object or a neural network. JAX and
+PyTorch let us intercept every operation, so with them it does not matter where an array is kept.
+Autograd does not, so for it the function is copied with its contents replaced. The user's own
+objects are never modified.
 """
 
 import sys
@@ -19,12 +20,15 @@ from autograd.tracer import isbox, trace_stack
 
 from pl_qwcorr._base.arrays import Tensor, is_array
 
-#: Gives the array to use in place of an array, which may be that array itself.
+#: A substitution: given an array, it returns the array to use in its place, which may be the same
+#: one.
 Change = Callable[[Tensor], Tensor]
 
-#: JAX's operations by which a function branches: it compares, or it looks up by an index.
+#: The JAX primitives through which a function can branch: comparisons, and lookups by an index.
+#: Their outcomes are recorded in order to find where the function jumps.
 _COMPARISONS, _LOOKUPS = ("lt", "le", "gt", "ge"), ("gather", "dynamic_slice")
 
+#: The parts of JAX that are needed to intercept its operations.
 _JAX_HOOKS = (
     "eval_context",
     "enable_x64",
@@ -43,7 +47,10 @@ def map_arrays(change: Change, params: Any) -> Any:
 
 
 def _map_entries(container: Any, change: Callable[[Any], Any]) -> Any:
-    """A list, tuple or dict with each entry changed; itself if none is, or if it is no such."""
+    """Apply ``change`` to each entry of a list, tuple or dict.
+
+    The argument itself is returned if no entry changes, or if it is of any other type.
+    """
     if not isinstance(container, list | tuple | dict):
         return container
     old = list(container.values() if isinstance(container, dict) else container)
@@ -71,7 +78,11 @@ def with_boxes_changed(change: Change, holder: Any) -> Any:
 
 
 def with_values_changed(chosen: Callable[[Any], bool], change: Change, holder: Any) -> Any:
-    """``holder``, or a copy of it in which each ``chosen`` value is changed."""
+    """Apply ``change`` to each ``chosen`` value inside ``holder``, at any depth.
+
+    Containers, closures and objects are copied where something in them changes. If nothing does,
+    ``holder`` itself is returned.
+    """
     done: dict[int, tuple[Any, Any]] = {}  # it keeps each original, so that its id is not reused
 
     def visit(item: Any) -> Any:
@@ -80,7 +91,7 @@ def with_values_changed(chosen: Callable[[Any], bool], change: Change, holder: A
         if is_array(item) or isinstance(item, type | ModuleType | int | float | str):
             return item
         if id(item) not in done:
-            done[id(item)] = item, item  # for a cycle
+            done[id(item)] = item, item  # a reference cycle then ends here
             done[id(item)] = item, rebuilt(item)
         return done[id(item)][1]
 
@@ -95,7 +106,7 @@ def with_values_changed(chosen: Callable[[Any], bool], change: Change, holder: A
 
 
 def _state(item: Any) -> Any:
-    """What a function or an object holds."""
+    """The contents of a function or an object: its closure, defaults, arguments or attributes."""
     if isinstance(item, FunctionType):
         cells = list(map(_cell_contents, item.__closure__ or ()))
         return cells, item.__defaults__, item.__kwdefaults__
@@ -125,7 +136,7 @@ def _from_state(item: Any, state: Any) -> Any:
 
 
 def _from_jax(name: str) -> Any:
-    """A name that JAX moves between its modules, or None if this JAX lacks it or is not loaded.
+    """Look up a name whose module differs between versions of JAX. None if it is unavailable.
 
     PennyLane loads whichever JAX is installed, so nothing here may fail for a program without JAX.
     """
@@ -147,7 +158,7 @@ def can_watch_jax() -> bool:
 
 @contextmanager
 def plain_jax() -> Iterator[None]:
-    """JAX computes at once, even under ``jax.jit``, and in double precision."""
+    """A context in which JAX computes eagerly, even under ``jax.jit``, and in double precision."""
     if not can_watch_jax():
         yield
         return
@@ -157,9 +168,9 @@ def plain_jax() -> Iterator[None]:
 
 @contextmanager
 def intercepting(change: Change) -> Iterator[list[Tensor]]:
-    """Have JAX and PyTorch change each argument of each operation.
+    """A context in which ``change`` is applied to every argument of JAX and PyTorch operations.
 
-    The list that is given collects the outcomes of JAX's comparisons, and the indices of its
+    It yields a list, which collects the outcomes of JAX's comparisons and the indices of its
     lookups.
     """
     decisions: list[Tensor] = []
@@ -204,7 +215,8 @@ def _jax_trace() -> type:
                 return self.parent.stage_value(self.change(value))
 
         def process_primitive(self, primitive: Any, args: Any, params: dict) -> Any:
-            if primitive.name == "jit":  # as most of jax.numpy is, so its inside must be seen
+            # Most of jax.numpy is jitted, so the operations inside a jit must be intercepted too.
+            if primitive.name == "jit":
                 with core.set_current_trace(self):
                     return core.eval_jaxpr(params["jaxpr"].jaxpr, params["jaxpr"].consts, *args)
             with core.set_current_trace(self.parent):
