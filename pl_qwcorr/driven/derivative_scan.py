@@ -152,10 +152,8 @@ def derivative_scan(frozen: FrozenFunction, scan: Scan, span: Span) -> Scan:
     takes_arrays = not under_jax and _takes_arrays(frozen, scan)
     cells, switches = CELLS, scan.switches
     if not takes_arrays and not (under_jax and frozen.plain.takes_vmap(scan.times)):
-        cells, switches = (
-            _FEW_CELLS,
-            np.r_[switches, scan.sides, _jumps_with_nonzero_values(frozen, span)],
-        )
+        cells = _FEW_CELLS
+        switches = np.r_[switches, scan.sides, _jumps_with_nonzero_values(frozen, span)]
         switches = np.unique(switches, axis=0)
     times = np.unique(np.r_[span.grid(cells), switches[:, 0], scan.sides[:, 0]])
     return Scan(_DirectionalDerivative(frozen, times, takes_arrays), span, cells, switches)

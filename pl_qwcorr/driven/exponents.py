@@ -141,9 +141,9 @@ def _with_differentiated_edges(
             places.append(len(entries))
             entries += [as_float64(time) if carries_derivative(time) else edge, side]
         if number:
-            entries += [middle] + [edge + inset] * (
-                carries_derivative(own) and number < len(edges) - 1
-            )
+            entries.append(middle)
+            if carries_derivative(own) and number < len(edges) - 1:
+                entries.append(edge + inset)
     return entries, [*places, len(entries) - 1]
 
 
@@ -179,10 +179,8 @@ def exponents(
     edges, each breakpoint that ``jax.jit`` hides appears as a repeat of the later end of the
     interval.
     """
-    span, backwards = (
-        Span(*steps.edges[[0, -1]]),
-        bool(value_of(requested_times[-1]) < value_of(requested_times[0])),
-    )
+    span = Span(*steps.edges[[0, -1]])
+    backwards = bool(value_of(requested_times[-1]) < value_of(requested_times[0]))
     hidden = [time for time in breakpoints if value_or_none(time) is None]
     shown = [time for time in breakpoints if value_or_none(time) is not None]
     entries, places = _with_differentiated_edges(
