@@ -49,7 +49,7 @@ from pl_qwcorr.templates.resources import Resources, count
 
 #: A composition that is nested more deeply than this is regrouped, so that it does not overflow
 #: Python's stack.
-_SHALLOW = 64
+_MAX_UNBALANCED_DEPTH = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +121,7 @@ class Walk(EvolutionBase, FreeParameters):
     ):
         wires, given, few_cnots = operand_wires("op", op), op, wants_few_cnots(minimize)
         with qml.QueuingManager.stop_recording():
-            if isinstance(op, Wrapper) and op.depth > _SHALLOW:
+            if isinstance(op, Wrapper) and op.depth > _MAX_UNBALANCED_DEPTH:
                 op = rebalanced(op)
                 wires = op.wires
             shape, sums = read_composition(op)

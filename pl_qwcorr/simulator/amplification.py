@@ -39,20 +39,20 @@ def reuses_work_wires(ops: Sequence[Operator]) -> bool:
     return False
 
 
-def _narrowed(op: Operator) -> Iterator[Operator]:
+def _without_wide_gates(op: Operator) -> Iterator[Operator]:
     """Decompose a wide reflection or controlled gate into gates that need no large matrix."""
     wide = len(op.wires) > _MOST_DENSE_WIRES and is_gate(op) and op.name != "MultiControlledX"
     if wide and isinstance(op, qml.ops.Controlled) and not any(map(is_differentiated, op.data)):
         pattern = dict(zip(op.control_wires, map(int, op.control_values), strict=True))
         base = [
             gate
-            for part in _narrowed(op.base)
+            for part in _without_wide_gates(op.base)
             for gate in standard_gates([part], op.base.wires or op.wires)
         ]
         yield from controlled(base, pattern, op.wires.labels)
     elif wide and isinstance(op, qml.FlipSign | qml.Reflection | qml.ops.Prod | qml.ops.Adjoint):
         for part in op.decomposition():
-            yield from _narrowed(part)
+            yield from _without_wide_gates(part)
     else:
         yield op
 
@@ -76,4 +76,4 @@ def gate_by_gate(tape: QuantumScript, ops: list[Operator], device_wires: Any) ->
             "walk.success() times the observable, or all wires for qw.postselect",
             stacklevel=2,
         )
-    return tape.copy(operations=[part for op in ops for part in _narrowed(op)])
+    return tape.copy(operations=[part for op in ops for part in _without_wide_gates(op)])

@@ -149,7 +149,7 @@ def _evolve_batch(op: SuccessBlock, holder: Holder, state: Tensor) -> Tensor:
     return result if len(state) == 1 else result.reshape(state.shape)
 
 
-def _tiny(norms: Tensor) -> float:
+def _sqrt_guard(norms: Tensor) -> float:
     """A tiny number to add to squared norms, so that their square roots have a derivative at 0."""
     return 1e-300 if "64" in str(norms.dtype) else 1e-30
 
@@ -164,7 +164,7 @@ def apply_block(op: SuccessBlock, state: Tensor, holder: Holder) -> tuple[Tensor
     evolve = partial(_evolve_batch, op, holder)
     results = holder.where_controlled(settings.control_values, evolve, state)
     after = holder.squared_norms_of_results(results)
-    before, after = to_interface(before, [after]) + _tiny(after), after + _tiny(after)
+    before, after = to_interface(before, [after]) + _sqrt_guard(after), after + _sqrt_guard(after)
     successes = after / before
     check_when_known(partial(_check_successes, settings, _least_success_in_a_branch(op)), successes)
     if settings.asked:
@@ -197,6 +197,6 @@ def _apply(op: SuccessBlock, state: Tensor, is_state_batched: bool = False, **_:
     good = qml.math.transpose(state, axes).reshape(sizes)[:, 0]
     new, norms = apply_block(op, good, Holder())
     if settings.flagged:
-        new = _with_failed_branch(new, abs(1 - norms) + _tiny(norms))
+        new = _with_failed_branch(new, abs(1 - norms) + _sqrt_guard(norms))
     new = qml.math.transpose(new.reshape((-1, *state.shape[1:])), np.argsort(axes).tolist())
     return new if is_state_batched or op.batch_size else new[0]

@@ -16,7 +16,7 @@ from pl_qwcorr.simulator.autodiff import ArrayType, NumpyFunction, apply
 
 
 @dataclass(frozen=True, eq=False)
-class _Turn(NumpyFunction):
+class _CommutingEvolution(NumpyFunction):
     """e^{-iCt} times vectors (M, N) for times (M,), or its derivative of this ``order`` in t."""
 
     part: CommutingPart
@@ -29,13 +29,13 @@ class _Turn(NumpyFunction):
         times, vectors = inputs
         return [self.part.applied(times, vectors, self.order)]
 
-    def _slope(self, inputs: Sequence[Tensor]) -> Tensor:
+    def _time_derivative(self, inputs: Sequence[Tensor]) -> Tensor:
         return apply(replace(self, order=self.order + 1), *inputs)[0]
 
     def push(self, inputs: Sequence[Tensor], tangents: Sequence[Tensor]) -> Sequence[Tensor]:
         parts = []
         if tangents[0] is not None:
-            parts.append(tangents[0][:, None] * self._slope(inputs))
+            parts.append(tangents[0][:, None] * self._time_derivative(inputs))
         if tangents[1] is not None:
             parts.append(apply(self, inputs[0], tangents[1])[0])
         return [sum(parts[1:], parts[0])]
@@ -45,7 +45,9 @@ class _Turn(NumpyFunction):
     ) -> Sequence[Tensor]:
         cotangent, of_times, of_vectors = as_complex(cotangents[0]), None, None
         if wanted[0]:
-            of_times = qml.math.real(qml.math.sum(cotangent * self._slope(inputs), axis=1))
+            of_times = qml.math.real(
+                qml.math.sum(cotangent * self._time_derivative(inputs), axis=1)
+            )
         if wanted[1]:
             transposed = replace(self, part=self.part.transposed())
             (of_vectors,) = apply(transposed, inputs[0], cotangent)
@@ -60,4 +62,4 @@ def apply_commuting(part: CommutingPart, time: Tensor, vectors: Tensor) -> Tenso
         vectors = vectors[np.zeros(batch, int)]
     times = to_interface(times[np.repeat(np.arange(batch) % len(times), count)], [vectors])
     vectors = to_interface(vectors, [times]).reshape((-1, size))
-    return apply(_Turn(part), times, vectors)[0].reshape((batch, count, size))
+    return apply(_CommutingEvolution(part), times, vectors)[0].reshape((batch, count, size))

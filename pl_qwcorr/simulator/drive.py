@@ -62,20 +62,20 @@ class _DriveLayout(Layout):
 
 @dataclass(frozen=True, kw_only=True)
 class WholeDriveSettings(EvolutionSettings):
-    each: EvolutionSettings  # the settings of the evolution for one row
+    per_row: EvolutionSettings  # the settings of the evolution for one row
 
     is_one_series = False
 
     def applied(self, as_one_series: Callable[..., Tensor], *arguments: Any) -> Tensor:
-        return _driven(self, *arguments)
+        return _apply_drive(self, *arguments)
 
 
 def whole_drive(op: DrivenEvolution) -> Evolution:
     """The drive as one ``Evolution``. It has no gates, and only serves to make a SuccessBlock."""
-    each = op.settings.evolution
-    data = Data(each.plan.weights, Variables(op.data[0]), time=op.stops)
+    per_row = op.settings.evolution
+    data = Data(per_row.plan.weights, Variables(op.data[0]), time=op.stops)
     settings = replace(
-        WholeDriveSettings(**vars(each), each=each),
+        WholeDriveSettings(**vars(per_row), per_row=per_row),
         layout=_DriveLayout(*data.layout),
         controls=op.settings.controls,
         inverted=op.settings.inverted,
@@ -84,82 +84,81 @@ def whole_drive(op: DrivenEvolution) -> Evolution:
 
 
 def _one_by_one(
-    each: EvolutionSettings, matrix: Tensor, runs: list[range], vectors: Tensor, holder: Holder
+    per_row: EvolutionSettings, matrix: Tensor, runs: list[range], vectors: Tensor, holder: Holder
 ) -> Iterator[Tensor]:
     """Apply the rows one by one, and yield the vectors after each run. It is differentiable."""
     for run in runs:
         for row in run:
-            vectors = evolved(each, row_data(each.plan, matrix[row]), 1, vectors, holder)[0]
+            vectors = evolved(per_row, row_data(per_row.plan, matrix[row]), 1, vectors, holder)[0]
         yield vectors
 
 
-def _block_series(each: EvolutionSettings, radius: float) -> np.ndarray:
+def _block_series(per_row: EvolutionSettings, radius: float) -> np.ndarray:
     """The Chebyshev series of one row's block on [-radius, radius], without its global phase."""
-    function = AppliedFunction(
-        each.shape, each.plan.weights, each.encoding.alpha, each.tau, np.ones((1, 1)), None, 1
-    )
-    return chebyshev_series(function, Interval(0.0, radius))[0] / each.scale
+    weights, alpha = per_row.plan.weights, per_row.encoding.alpha
+    function = AppliedFunction(per_row.shape, weights, alpha, per_row.tau, np.ones((1, 1)), None, 1)
+    return chebyshev_series(function, Interval(0.0, radius))[0] / per_row.scale
 
 
-def _check_bounds(each: EvolutionSettings, matrix: np.ndarray) -> None:
-    each.encoding.with_variables(Variables(np.abs(matrix).max(axis=0, initial=0))).linear()
+def _check_bounds(per_row: EvolutionSettings, matrix: np.ndarray) -> None:
+    per_row.encoding.with_variables(Variables(np.abs(matrix).max(axis=0, initial=0))).linear()
 
 
-def _terms(each: EvolutionSettings) -> PauliTerms:
-    assert isinstance(each.encoding, BoundedEncoding)
-    return each.encoding.as_pauli_words().terms
+def _terms(per_row: EvolutionSettings) -> PauliTerms:
+    assert isinstance(per_row.encoding, BoundedEncoding)
+    return per_row.encoding.as_pauli_words().terms
 
 
 def _as_one_function(
-    each: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor
+    per_row: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor
 ) -> Tensor:
     """The vectors after each of the increasing ``stops``, from one differentiable function."""
-    alpha, check = each.encoding.alpha, partial(_check_bounds, each)
-    rows = Rows(_terms(each), alpha, _block_series(each, alpha), each.inverted)
+    alpha, check = per_row.encoding.alpha, partial(_check_bounds, per_row)
+    rows = Rows(_terms(per_row), alpha, _block_series(per_row, alpha), per_row.inverted)
 
     def states(part: Tensor, stops: list[int]) -> Tensor:
         return apply(States(Run(rows, tuple(stops), check)), part, vectors)[0]
 
-    if not each.inverted:
+    if not per_row.inverted:
         return states(matrix, stops.tolist())
     backwards = [states(matrix[np.arange(stop - 1, -1, -1)], [stop]) for stop in stops.tolist()]
     return qml.math.concatenate(backwards)
 
 
-def _is_small(each: EvolutionSettings, vectors: Tensor, differentiated: bool) -> bool:
+def _is_small(per_row: EvolutionSettings, vectors: Tensor, differentiated: bool) -> bool:
     """Whether the drive is small enough for :func:`_as_one_function`, which uses only SciPy."""
-    terms, (count, size) = _terms(each), vectors.shape
-    if each.tau > _LARGEST_TAU or len(terms.words) * size > _MOST_ENTRIES:
+    terms, (count, size) = _terms(per_row), vectors.shape
+    if per_row.tau > _LARGEST_TAU or len(terms.words) * size > _MOST_ENTRIES:
         return False
     if terms.qubits < FEWEST_QUBITS:
         return count * size <= _MOST_AMPLITUDES
     return differentiated and count * size <= _MOST_DIFFERENTIATED
 
 
-def _series(each: EvolutionSettings, radii: np.ndarray, angles: np.ndarray) -> np.ndarray:
+def _series(per_row: EvolutionSettings, radii: np.ndarray, angles: np.ndarray) -> np.ndarray:
     """The Chebyshev series of each row's block, on [-radius, radius] for that row's radius.
 
     All are interpolated from the one series on the widest interval.
     """
     widest = radii.max()
-    wide = _block_series(each, widest)
+    wide = _block_series(per_row, widest)
     series = chebyshev.chebinterpolate(
         lambda y: chebyshev.chebval(np.outer(y, radii / widest), wide), len(wide) - 1
     )
     series = np.ascontiguousarray((series * np.exp(-1j * angles)).T)
-    return series.conj() if each.inverted else series
+    return series.conj() if per_row.inverted else series
 
 
 def _on_one_operator(
-    each: EvolutionSettings, matrix: np.ndarray, runs: list[range], vectors: np.ndarray
+    per_row: EvolutionSettings, matrix: np.ndarray, runs: list[range], vectors: np.ndarray
 ) -> Iterator[np.ndarray]:
     """Yield the vectors after each run of rows, by one compiled operator. It has no derivative."""
     from pl_qwcorr.simulator.kernel.varying import VaryingSum
 
-    _check_bounds(each, matrix)
-    space = VaryingSum(_terms(each), matrix[:, :-1])
-    radii = np.maximum(space.radii, 1e-9 * each.encoding.alpha)
-    series = _series(each, radii, matrix[:, -1])
+    _check_bounds(per_row, matrix)
+    space = VaryingSum(_terms(per_row), matrix[:, :-1])
+    radii = np.maximum(space.radii, 1e-9 * per_row.encoding.alpha)
+    series = _series(per_row, radii, matrix[:, -1])
     counts = series.shape[1] - (np.abs(series[:, ::-1]) > 2.0**-50).argmax(axis=1)
     packed = space.pack(vectors)
     with Progress(stage="evolving") as progress:
@@ -170,60 +169,66 @@ def _on_one_operator(
             yield space.unpack(packed)
 
 
-def _stays_in_a_sector(each: EvolutionSettings, matrix: np.ndarray, vectors: np.ndarray) -> bool:
+def _stays_in_a_sector(per_row: EvolutionSettings, matrix: np.ndarray, vectors: np.ndarray) -> bool:
     """Whether the vectors stay in a symmetry sector so small that it pays to build it per row."""
-    if vectors.shape[1] < _FEWEST_FOR_A_SECTOR or (words := each.encoding.as_pauli_words()) is None:
+    if (
+        vectors.shape[1] < _FEWEST_FOR_A_SECTOR
+        or (words := per_row.encoding.as_pauli_words()) is None
+    ):
         return False
     typical = words.terms.operator(np.cos(np.arange(len(matrix))) @ matrix[:, :-1])
     space = space_of(typical, vectors.shape[1], _PRODUCTS, True)
-    return space.around(_PRODUCTS, vectors) is not space
+    return space.restricted_to(_PRODUCTS, vectors) is not space
 
 
-def _driven(
+def _apply_drive(
     drive: WholeDriveSettings, data: Data, power: int, vectors: Tensor, holder: Holder
 ) -> Tensor:
     """The drive's block to a ``power``, times ``vectors`` (M, N). The result is (times, M, N)."""
-    each, matrix = replace(drive.each, inverted=drive.inverted), data.variables.coefficients
+    per_row, matrix = replace(drive.per_row, inverted=drive.inverted), data.variables.coefficients
     stops = value_of(data.time).astype(int).ravel()
-    results = _once(each, matrix, stops, vectors, holder)
+    results = _apply_once(per_row, matrix, stops, vectors, holder)
     for _ in range(power - 1):  # each time now has vectors of its own
         results = qml.math.concatenate(
-            [_once(each, matrix, stops[i : i + 1], results[i], holder) for i in range(len(stops))]
+            [
+                _apply_once(per_row, matrix, stops[i : i + 1], results[i], holder)
+                for i in range(len(stops))
+            ]
         )
     return results
 
 
-def _once(
-    each: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor, holder: Holder
+def _apply_once(
+    per_row: EvolutionSettings, matrix: Tensor, stops: np.ndarray, vectors: Tensor, holder: Holder
 ) -> Tensor:
     """Apply the drive once, and return the vectors after each of ``stops``."""
     stops, places = np.unique(stops, return_inverse=True)
     # For an earlier time of a batch, the circuit still runs the remaining evolutions, each for a
     # time of 0. Each of them multiplies the state by F(0) / scale.
-    idle = response(each.shape, each.plan.weights, np.zeros(1))[0].real / each.scale
-    factors = holder.agreed(idle ** (len(matrix) - stops))
+    idle = response(per_row.shape, per_row.plan.weights, np.zeros(1))[0].real / per_row.scale
+    factors = holder.same_on_all_ranks(idle ** (len(matrix) - stops))
     differentiated = any(map(is_differentiated, (matrix, vectors)))
-    free = holder.spaces is None  # whether the vectors may be stored in whatever way is quickest
-    if free and _is_small(each, vectors, differentiated):
-        result = _as_one_function(each, matrix, stops, vectors)
+    any_storage = holder.spaces is None  # so the vectors may be stored in the quickest way
+    if any_storage and _is_small(per_row, vectors, differentiated):
+        result = _as_one_function(per_row, matrix, stops, vectors)
         return (result * to_interface(factors[:, None, None], [result]))[places]
     shares_operator = (
-        free
+        any_storage
         and not differentiated
         and vectors.shape[1] >= 2**FEWEST_QUBITS
         and vectors.shape[0] * vectors.shape[1] <= _MOST_AMPLITUDES
-        and each.tau <= _LARGEST_TAU
+        and per_row.tau <= _LARGEST_TAU
         and len(matrix) >= _MANY_EVOLUTIONS
         and can_compile()
-        and not _stays_in_a_sector(each, value_of(matrix), value_of(vectors))
+        and not _stays_in_a_sector(per_row, value_of(matrix), value_of(vectors))
     )
 
     def after(runs: list[range]) -> Iterator[Tensor]:
         if shares_operator:
-            return _on_one_operator(each, value_of(matrix), runs, value_of(vectors))
-        return _one_by_one(each, matrix, runs, vectors, holder)
+            return _on_one_operator(per_row, value_of(matrix), runs, value_of(vectors))
+        return _one_by_one(per_row, matrix, runs, vectors, holder)
 
-    if each.inverted:  # each time starts from another row, so no work can be shared
+    if per_row.inverted:  # each time starts from another row, so no work can be shared
         states = chain.from_iterable(after([range(stop)[::-1]]) for stop in stops)
     else:
         states = chain(after(list(map(range, [0, *stops], stops))))

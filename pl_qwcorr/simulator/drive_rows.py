@@ -32,7 +32,7 @@ class Run:
         stops = set(self.stops)
         return np.array([state.T for number, state in enumerate(states) if number in stops])
 
-    def lefts(self, cotangents: Array) -> dict[int, Array]:
+    def cotangents_by_stop(self, cotangents: Array) -> dict[int, Array]:
         return {stop: left.T for stop, left in zip(self.stops, cotangents, strict=True)}
 
 
@@ -52,7 +52,7 @@ class States(NumpyFunction):
     def __call__(self, *inputs: Array) -> list[Array]:
         (matrix, vectors), run = inputs, self.run
         if self.transposed:
-            return [run.rows.pullback(matrix, run.lefts(vectors))[1].T]
+            return [run.rows.pullback(matrix, run.cotangents_by_stop(vectors))[1].T]
         run.check(matrix)
         return [run.at_stops(run.rows.states(matrix, vectors.T))]
 
@@ -114,5 +114,7 @@ class _Pullback(NumpyFunction):
 
     def __call__(self, *inputs: Array) -> list[Array]:
         matrix, vectors, cotangents = inputs
-        slopes, left = self.run.rows.pullback(matrix, self.run.lefts(cotangents), vectors.T)
+        slopes, left = self.run.rows.pullback(
+            matrix, self.run.cotangents_by_stop(cotangents), vectors.T
+        )
         return [slopes, left.T]

@@ -42,7 +42,9 @@ def _constant_space(encoding: Encoding, size: int, products: int, compiled: bool
     return space_of(_constant_operator(encoding), size, products, compiled)
 
 
-def _scaled(evolution: EvolutionBaseSettings, data: Data, power: int, series: Tensor) -> Tensor:
+def _with_phase_and_scale(
+    evolution: EvolutionBaseSettings, data: Data, power: int, series: Tensor
+) -> Tensor:
     """Multiply ``series`` by the global phase and by 1 / scale, and conjugate it for an adjoint."""
     angle = np.float64(evolution.phase) if data.phase is None else data.phase
     if (zero := data.variables.no_gradient_marker) is not None:
@@ -59,7 +61,7 @@ def evolved(
     """The block to a ``power``, times ``vectors`` (M, N). The result is (times, M, N)."""
     is_a_number = evolution.shape.empty and data.time_offset is None and not evolution.formula
     if is_a_number and not holder.needs_series:
-        factors = _scaled(evolution, data, power, np.ones((1, 1)))
+        factors = _with_phase_and_scale(evolution, data, power, np.ones((1, 1)))
         result = to_interface(factors, [vectors])[:, :, None] * vectors
     else:
         parts = _series_of(evolution, data, power, vectors, holder.spaces)
@@ -86,7 +88,10 @@ def _series_of(
     There is only one entry, unless a product formula carries the derivative.
     """
     shape, encoding = evolution.shape, evolution.encoding
-    scaled, time_fraction = partial(_scaled, evolution, data, power), data.variables.time_fraction
+    scaled, time_fraction = (
+        partial(_with_phase_and_scale, evolution, data, power),
+        data.variables.time_fraction,
+    )
     linear = encoding.with_variables(data.variables).linear()
     products = _LEAST_PRODUCTS + int(power * abs(evolution.tau))
     polynomials = _polynomials(encoding, linear, products, data, vectors, spaces)
@@ -154,7 +159,7 @@ def _polynomials(
     # A derivative may lead out of the vectors' symmetry sector, and so out of that sector's
     # narrower spectrum. So a sector is used only if nothing is trainable.
     if space is not None and not any(map(is_trainable, (*data.flat, vectors))):
-        space = space.around(products, value_of(vectors))
+        space = space.restricted_to(products, value_of(vectors))
     # A space's bounds may be wider than alpha, beyond which the response is not defined.
     low, high = (-np.inf, np.inf) if space is None else space.bounds
     bounds = max(low, -encoding.alpha), min(high, encoding.alpha)

@@ -81,7 +81,7 @@ def exponential_series(times: Tensor, longest: float, interval: Interval) -> Ten
     )
 
 
-def _agrees(
+def _matches_between_nodes(
     function: AppliedFunction, interval: Interval, series: np.ndarray, noise: float
 ) -> bool:
     """Whether the series also matches between its nodes. At the nodes, aliasing hides errors."""
@@ -91,7 +91,7 @@ def _agrees(
 
 
 @lru_cache(maxsize=4)
-def _trimmed(function: AppliedFunction, interval: Interval) -> np.ndarray:
+def _converged_series(function: AppliedFunction, interval: Interval) -> np.ndarray:
     """The Chebyshev coefficients of a constant function, up to the last one above rounding.
 
     The degree is doubled until the series has converged. That ends at the latest at ``queries``,
@@ -114,7 +114,7 @@ def _trimmed(function: AppliedFunction, interval: Interval) -> np.ndarray:
         above = np.abs(series) > noise
         last = np.flatnonzero(above.any(axis=0)).max(initial=0)
         if degree >= exact or (
-            last < 0.875 * degree and _agrees(function, interval, series, noise)
+            last < 0.875 * degree and _matches_between_nodes(function, interval, series, noise)
         ):
             before_the_tail = np.logical_or.accumulate(above[:, ::-1], axis=1)[:, ::-1]
             return frozen((series * before_the_tail)[:, : last + 1], complex)
@@ -133,7 +133,7 @@ def chebyshev_series(function: AppliedFunction, interval: Interval) -> Tensor:
     time_offset = None if function.time_offset is None else value_or_none(function.time_offset)
     known = replace(function, weights=weights, time_fraction=time_fraction, time_offset=time_offset)
     if not extra and not any(map(is_trainable, function.weights)):
-        return _trimmed(known, interval)
+        return _converged_series(known, interval)
     # A derivative can need a higher degree than the function itself. So the degree is found from
     # trials with slightly perturbed parameters.
     longest = (
@@ -152,5 +152,5 @@ def chebyshev_series(function: AppliedFunction, interval: Interval) -> Tensor:
             for level, uses, _ in leaves(function.shape.tree)
         )
         trials.append(replace(trials[0], weights=nudged))
-    degree = max(_trimmed(trial, interval).shape[1] for trial in trials)
+    degree = max(_converged_series(trial, interval).shape[1] for trial in trials)
     return _interpolate(function, interval, degree + extra)

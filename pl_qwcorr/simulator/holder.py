@@ -51,7 +51,7 @@ class Holder:
     #: Whether even a block that is a multiple of the identity must go through :meth:`apply_series`.
     needs_series = False
 
-    def agreed(self, factors: np.ndarray) -> np.ndarray:
+    def same_on_all_ranks(self, factors: np.ndarray) -> np.ndarray:
         """Real ``factors`` for the state. Under MPI, all ranks get the values of rank 0."""
         return factors
 

@@ -33,27 +33,29 @@ def jacobian(device: Device, tape: QuantumScript) -> Any:
 
         rows = [row(unit.reshape(shape)) for unit in np.eye(np.size(result))]
         columns = zip(zip(*rows, strict=True), parameters, strict=True)
-        return _bare([np.reshape(column, shape + value.shape) for column, value in columns])
+        return _tuple_unless_single(
+            [np.reshape(column, shape + value.shape) for column, value in columns]
+        )
 
-    return _bare([of(measurement) for measurement in tape.measurements])
+    return _tuple_unless_single([of(measurement) for measurement in tape.measurements])
 
 
-def _bare(entries: list) -> Any:
+def _tuple_unless_single(entries: list) -> Any:
     return entries[0] if len(entries) == 1 else tuple(entries)
 
 
-def jvp(tape: QuantumScript, tangents: Any, slopes: Any) -> Any:
-    """``slopes``, the Jacobian of ``tape``, times a tangent for each trainable parameter."""
+def jvp(tape: QuantumScript, tangents: Any, derivatives: Any) -> Any:
+    """``derivatives``, the Jacobian of ``tape``, times a tangent for each trainable parameter."""
     several = len(tape.measurements) > 1
     product = qml.gradients.compute_jvp_multi if several else qml.gradients.compute_jvp_single
-    return product(tangents, slopes)
+    return product(tangents, derivatives)
 
 
-def vjp(tape: QuantumScript, cotangents: Any, slopes: Any) -> tuple:
-    """A cotangent for each measurement times ``slopes``, the Jacobian of ``tape``."""
+def vjp(tape: QuantumScript, cotangents: Any, derivatives: Any) -> tuple:
+    """A cotangent for each measurement times ``derivatives``, the Jacobian of ``tape``."""
     if len(tape.measurements) == 1:
-        cotangents, slopes = [cotangents], [slopes]
-    rows = [row if isinstance(row, tuple) else (row,) for row in slopes]
+        cotangents, derivatives = [cotangents], [derivatives]
+    rows = [row if isinstance(row, tuple) else (row,) for row in derivatives]
     shapes = [np.shape(value) for value in tape.get_parameters()]
     return tuple(
         sum(

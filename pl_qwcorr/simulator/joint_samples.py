@@ -58,16 +58,16 @@ def sample_dtype(measurement: Any) -> Any:
     return getattr(measurement, "_dtype", None)
 
 
-def as_asked(measurement: Any, samples: Tensor) -> Tensor:
+def with_requested_dtype(measurement: Any, samples: Tensor) -> Tensor:
     """``samples`` in the type that ``measurement`` asks for, if it asks for one."""
     dtype = sample_dtype(measurement)
     return samples if dtype is None else qml.math.cast(samples, dtype)
 
 
-def counted(samples: Tensor, outcomes: Sequence[float]) -> Any:
+def as_counts(samples: Tensor, outcomes: Sequence[float]) -> Any:
     """Counts, with a 0 for each of ``outcomes`` that did not occur; a list of them for a batch."""
     if np.ndim(samples) > 1:
-        return [counted(row, outcomes) for row in samples]
+        return [as_counts(row, outcomes) for row in samples]
     counts = Counter(np.asarray(samples))
     for outcome in outcomes:
         if not np.isclose(outcome, list(counts), rtol=1e-12, atol=0).any():
@@ -99,7 +99,7 @@ class _Draws:
         if not asked and measurement.obs is not None and sample_dtype(measurement) is not None:
             # Other measurements may share it.
             index = self._result_index(qml.sample(measurement.obs))
-            return lambda results: as_asked(measurement, results[index])
+            return lambda results: with_requested_dtype(measurement, results[index])
         if not asked or not isinstance(measurement, SampleMP | CountsMP):
             return itemgetter(self._result_index(measurement, asked))
         constant, offset, factor, system = _split_observable(measurement.obs)
@@ -115,8 +115,8 @@ class _Draws:
             value = offset if system_index is None else offset + factor * results[system_index]
             samples = constant + prod(results[index] for index in successes) * value
             if isinstance(measurement, CountsMP):
-                return counted(samples, outcomes)
-            return as_asked(measurement, samples)
+                return as_counts(samples, outcomes)
+            return with_requested_dtype(measurement, samples)
 
         return read
 

@@ -59,7 +59,7 @@ def _read_moment(column: int, is_variance: bool, values: Tensor) -> Tensor:
     return entry(column + 1) - entry(column) ** 2 if is_variance else entry(column)
 
 
-def _together(moments: dict[int, Moment], expectations: Callable) -> Group:
+def _joint_measurement(moments: dict[int, Moment], expectations: Callable) -> Group:
     """One measurement for all ``moments``: the mean of each observable, and of any square."""
     observables: list = []
     readers: dict[int, Callable] = {}
@@ -69,13 +69,15 @@ def _together(moments: dict[int, Moment], expectations: Callable) -> Group:
     return Group(expectations(observables), readers)
 
 
-def _short_when_expanded(left: Measurements, in_words: bool) -> tuple[dict[int, Moment], float]:
+def _short_when_expanded(
+    remaining: Measurements, in_words: bool
+) -> tuple[dict[int, Moment], float]:
     """The moments of constant observables that stay short when multiplied out into terms.
 
     The second result is their total number of terms.
     """
     moments, total = {}, 0.0
-    for position, m in left.items():
+    for position, m in remaining.items():
         if not isinstance(m, Moment) or any(map(is_differentiated, m.data)):
             continue
         terms = [expanded_length(tree, in_words) for tree in m.powers]
@@ -99,47 +101,47 @@ def _block_to_fuse(tape: QuantumScript, moments: dict[int, Moment]) -> SuccessBl
     return last if plain and on_the_system and len(inside) == len(tape.measurements) else None
 
 
-def by_compiled_words(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
+def by_compiled_words(tape: QuantumScript, remaining: Measurements) -> Iterator[Group]:
     """Take Pauli sums in a large state that an evolution has made, for the compiled kernel."""
     large = len(tape.wires) >= FEWEST_QUBITS
     if not large or not any(isinstance(op, Template) for op in tape.operations):
         return
-    if not (moments := _short_when_expanded(left, in_words=True)[0]):
+    if not (moments := _short_when_expanded(remaining, in_words=True)[0]):
         return
     block = _block_to_fuse(tape, moments)
     wires = tape.wires if block is None else block.wires
-    group = _together(moments, partial(WordExpectations, wires=wires, block=block))
+    group = _joint_measurement(moments, partial(WordExpectations, wires=wires, block=block))
     terms = group.measurement.terms
     products = _PRODUCTS_PER_WORD * (tape.batch_size or 1)
     if wants_compiling(terms.operator(np.ones(len(terms.words))), products):
         yield group
 
 
-def by_a_table_of_diagonals(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
+def by_a_table_of_diagonals(tape: QuantumScript, remaining: Measurements) -> Iterator[Group]:
     """Take constant observables in a small state, if together they have several terms."""
-    moments, terms = _short_when_expanded(left, in_words=False)
+    moments, terms = _short_when_expanded(remaining, in_words=False)
     size = max(2 ** len(tape.wires) * (tape.batch_size or 1), len(moments))
     if terms > 1 and terms * size <= _LARGEST_TABLE:
         wires = Wires.all_wires([m.wires for m in moments.values()])
-        yield _together(moments, partial(TabulatedExpectations, wires=wires))
+        yield _joint_measurement(moments, partial(TabulatedExpectations, wires=wires))
 
 
-def by_applying_the_observable(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
+def by_applying_the_observable(tape: QuantumScript, remaining: Measurements) -> Iterator[Group]:
     """Take variances of sums, products with a sum inside, and sparse matrices."""
-    for position, m in left.items():
+    for position, m in remaining.items():
         if isinstance(m, Moment) and not m.suits_default_qubit():
             yield _alone(position, m)
 
 
-def by_the_reduced_state(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
+def by_the_reduced_state(tape: QuantumScript, remaining: Measurements) -> Iterator[Group]:
     """Take entropies, purities and mutual information."""
-    for position, m in left.items():
+    for position, m in remaining.items():
         if type(m) in entanglement.KINDS:
             yield _alone(position, entanglement.Entanglement(m))
 
 
-def by_default_qubit(tape: QuantumScript, left: Measurements) -> Iterator[Group]:
-    for position, m in left.items():
+def by_default_qubit(tape: QuantumScript, remaining: Measurements) -> Iterator[Group]:
+    for position, m in remaining.items():
         yield _alone(position, m.as_ordinary() if isinstance(m, Moment) else m)
 
 
@@ -174,11 +176,11 @@ def choose_measurements(tape: QuantumScript, ways: Sequence[Callable]) -> tuple[
     groups: list[Group] = []
     with qml.QueuingManager.stop_recording():
         exact = has_one_exact_state(tape)
-        left = dict(enumerate(map(_read, tape.measurements) if exact else tape.measurements))
+        remaining = dict(enumerate(map(_read, tape.measurements) if exact else tape.measurements))
         for way in ways if exact else [by_default_qubit]:
-            groups += way(tape, left)
+            groups += way(tape, remaining)
             taken = {position for group in groups for position in group.readers}
-            left = {position: m for position, m in left.items() if position not in taken}
+            remaining = {position: m for position, m in remaining.items() if position not in taken}
         groups.sort(key=lambda group: min(group.readers))  # the wires keep their order of first use
         new = tape.copy(measurements=[group.measurement for group in groups])
         if (block := fused_block(new)) is not None:

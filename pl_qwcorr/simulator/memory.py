@@ -42,11 +42,11 @@ class TooLargeError(DeviceError, ValueError):
 
 
 def state_vectors(
-    tape: QuantumScript, held: int, carries_derivative: Callable[[Tensor], bool]
+    tape: QuantumScript, batch_size: int, carries_derivative: Callable[[Tensor], bool]
 ) -> tuple[int, int]:
     """The least and the most state vectors that running ``tape`` keeps in memory.
 
-    ``held`` members of a batch are run at once. ``carries_derivative`` says which parameters
+    ``batch_size`` members of a batch are run at once. ``carries_derivative`` says which parameters
     are differentiated.
     """
     # The backward pass needs nothing from before the first differentiated parameter.
@@ -59,12 +59,12 @@ def state_vectors(
         counts = _GRADIENT_IN_H
     further = max(len(blocks) - 1, 0)
     least, most = (
-        first + member * (held - 1) + evolution * further
+        first + member * (batch_size - 1) + evolution * further
         for first, member, evolution in zip(*counts, strict=True)
     )
     # At worst, all other operations come after the batch has begun, and act on each member.
-    most += (held - 1) * counts.evolution[1] * further
-    most += held * _GATE * (len(recorded) - len(blocks))
+    most += (batch_size - 1) * counts.evolution[1] * further
+    most += batch_size * _GATE * (len(recorded) - len(blocks))
     rows = [op.settings.power * len(_coefficients(op)) for op in blocks if _is_drive(op)]
     most += counts.evolution[1] * (sum(rows) - len(rows))
     return least, most + _DRIVE * any(map(_is_drive, found_in(tape.operations, SuccessBlock)))
@@ -110,7 +110,9 @@ def require_memory(tape: QuantumScript) -> tuple[list, Callable]:
         if least > available:
             raise TooLargeError(f"{states} need at least {in_units(least)} {rest}")
         if most > available:
-            live = any(is_differentiated(value) for op in whole.operations for value in op.data)
-            run = "A gradient" if live else "A run"
+            differentiated = any(
+                is_differentiated(value) for op in whole.operations for value in op.data
+            )
+            run = "A gradient" if differentiated else "A run"
             warnings.warn(f"{run} on {states} may need {in_units(most)} {rest}", stacklevel=2)
     return [tape], lambda results: results[0]

@@ -93,7 +93,7 @@ def _projects_on_bits(op: Any) -> bool:
     return isinstance(op, qml.Projector) and len(op.data[0]) == len(op.wires)
 
 
-def opened(op: Any) -> Observable:
+def top_node(op: Any) -> Observable:
     """The top level of a sum, product, multiple or basis-state projector, as a node of the tree.
 
     Its operands stay PennyLane operators. Any other ``op`` is returned as it is.
@@ -149,7 +149,7 @@ def read(obs: Observable) -> Observable:
         return read_pauli_sum(obs, hermitian=False)
     if type(obs) in (Pattern, qml.Hermitian):
         return obs
-    node = obs if isinstance(obs, Scaled | Total | Product) else opened(obs)
+    node = obs if isinstance(obs, Scaled | Total | Product) else top_node(obs)
     if isinstance(node, Total):
         return Total(tuple(map(read, node.terms)))
     if isinstance(node, Product):

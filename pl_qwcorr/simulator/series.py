@@ -88,7 +88,7 @@ class _Contraction(NumpyFunction):
         if self.output == _COEFFICIENTS:
             return [recurrence.moments(first, second, self.shapes[_COEFFICIENTS][1])]
         if self.output == _VECTORS:
-            return [recurrence.gathered(first, second)]
+            return [recurrence.transposed_series(first, second)]
         if self.polynomials.terms is None:
             return [recurrence.series(first, second)]
         ends: list[Array] = []
@@ -189,9 +189,9 @@ class _Pullback(NumpyFunction):
             self.polynomials.terms,
         )
         assert terms is not None
-        moments, slopes, gathered = recurrence.pullback(coefficients, vectors, left, terms, ends)
+        moments, slopes, of_vectors = recurrence.pullback(coefficients, vectors, left, terms, ends)
         # PyTorch refuses a view with negative strides
-        return [moments.copy(), gathered, slopes]
+        return [moments.copy(), of_vectors, slopes]
 
 
 def apply_series(

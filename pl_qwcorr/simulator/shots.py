@@ -29,7 +29,7 @@ def _refuse(*_: Any) -> Any:
     raise DeviceError("samples and counts have no derivative; measure expval, var or probs")
 
 
-def _without_slope(value: Any, parameters: Sequence[Tensor]) -> Any:
+def _refusing_derivative(value: Any, parameters: Sequence[Tensor]) -> Any:
     """Return ``value``, a sample or counts, but raise an error if it is differentiated.
 
     Under ``jax.jit`` that is only known later, so a custom JVP raises the error then.
@@ -57,8 +57,8 @@ def sample_beside_exact(tape: QuantumScript, sample: Callable) -> tuple[list, Ca
     parameters = tape.get_parameters(trainable_only=False)
     # Rebinding an observable's parameters makes qml.counts forget all_outcomes, so plain NumPy
     # parameters are left alone.
-    live = [i for i, parameter in enumerate(parameters) if interface(parameter) != "numpy"]
-    constant = tape.bind_new_parameters([detached(parameters[i]) for i in live], live)
+    tensors = [i for i, parameter in enumerate(parameters) if interface(parameter) != "numpy"]
+    constant = tape.bind_new_parameters([detached(parameters[i]) for i in tensors], tensors)
     smooth = [isinstance(m, ExpectationMP | VarianceMP | ProbabilityMP) for m in tape.measurements]
     measurements = [m for m, wanted in zip(tape.measurements, smooth, strict=True) if wanted]
     measurements = measurements if any(map(is_differentiated, parameters)) else []
@@ -69,14 +69,14 @@ def sample_beside_exact(tape: QuantumScript, sample: Callable) -> tuple[list, Ca
         exact = exact.copy(operations=[])
 
     def combine(values: Any, results: Sequence) -> Any:
-        slopes = iter(results[0] if len(measurements) > 1 else results)
+        exact_values = iter(results[0] if len(measurements) > 1 else results)
         combined = []
-        for value, has_slope in zip(values if smooth[1:] else [values], smooth, strict=True):
-            if not has_slope:
-                value = _without_slope(value, parameters)
+        for value, has_derivative in zip(values if smooth[1:] else [values], smooth, strict=True):
+            if not has_derivative:
+                value = _refusing_derivative(value, parameters)
             elif measurements:
-                slope = next(slopes)
-                value = slope - qml.math.detach(slope) + to_interface(value, [slope])
+                result = next(exact_values)
+                value = result - qml.math.detach(result) + to_interface(value, [result])
             combined.append(value)
         return tuple(combined) if smooth[1:] else combined[0]
 

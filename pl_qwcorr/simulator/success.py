@@ -15,8 +15,8 @@ from pl_qwcorr.simulator.observables import (
     Product,
     Scaled,
     Total,
-    opened,
     parts_of,
+    top_node,
 )
 
 #: The one wire that stands for all work wires in circuits that measure success.
@@ -62,7 +62,7 @@ class SuccessReader:
     def _without_projector(self, obs: Operator) -> _Split:
         if self._work.isdisjoint(obs.wires.labels):
             return obs, frozenset()
-        node = opened(obs)
+        node = top_node(obs)
         if isinstance(node, Pattern):
             rest = {wire: bit for wire, bit in node.bits.items() if wire not in self._work}
             if sum(rest.values()) == sum(node.bits.values()):
@@ -85,7 +85,7 @@ class SuccessReader:
         """``obs`` in terms of the flag, and the work wires that each of its terms projects."""
         if type(obs) is qml.Identity:  # as in 1 - plan.success()
             return Product(()) if self._exact else qml.Identity([FLAG]), set()
-        node = opened(obs)
+        node = top_node(obs)
         if isinstance(node, Scaled):
             base, projected = self._lowered(node.base)
             return Scaled(node.weight, base), projected

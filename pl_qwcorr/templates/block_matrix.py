@@ -23,7 +23,7 @@ def _dense(encoding: Encoding) -> np.ndarray:
         return operator.apply(np.eye(size, dtype=float if operator.real else complex))
 
 
-def _turned(op: EvolutionBase, matrix: np.ndarray) -> np.ndarray:
+def _times_commuting_evolution(op: EvolutionBase, matrix: np.ndarray) -> np.ndarray:
     """e^{-iCt} times ``matrix``, where C is the commuting part of H, if the plan has one."""
     if (part := op.settings.commuting) is None:
         return matrix
@@ -50,13 +50,15 @@ def block_matrix(op: EvolutionBase) -> Tensor:
             "would be lost; detach them"
         )
     if settings.shape.empty:
-        matrix = to_interface(_turned(op, np.eye(2**count, dtype=complex)), op.data)
+        matrix = to_interface(
+            _times_commuting_evolution(op, np.eye(2**count, dtype=complex)), op.data
+        )
     else:
         energies, states = np.linalg.eigh(_dense(encoding))
         x = np.clip(energies / (encoding.alpha or 1), -1, 1)
         values = response(settings.shape, op.weights, x)
         states = states.astype(complex)
-        left = values * to_interface(_turned(op, states), [values])
+        left = values * to_interface(_times_commuting_evolution(op, states), [values])
         matrix = left @ to_interface(states.conj().T, [values])
     if (angle := settings.phase_of(op.data)) is not None:
         factor = qml.math.exp(1j * angle)

@@ -59,7 +59,7 @@ class UsesWorkWires(Template):
         if qml.QueuingManager.recording():
             earlier: Uses = {}
             for queue in reversed(open_queues()):  # an inner context records later operations
-                earlier |= _Ledger.of(queue).last_uses(self.work_register)
+                earlier |= _WireHistory.of(queue).last_uses(self.work_register)
             refuse_reuse(self, earlier)
         return super().queue(context)
 
@@ -139,7 +139,7 @@ def refuse_reuse(ops: T, earlier: Uses | None = None) -> T:
     return ops
 
 
-class _Ledger(QueueReader):
+class _WireHistory(QueueReader):
     """The history of uses of each wire, for the operations that one queue has recorded."""
 
     def __init__(self, queue: AnnotatedQueue):

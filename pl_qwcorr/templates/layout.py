@@ -65,7 +65,7 @@ class FlagLayout:
         return method.flag_count(cutoff)
 
     @property
-    def apart(self) -> bool:
+    def has_separate_registers(self) -> bool:
         """Whether the circuit is two LCUs that each have their own register of flags."""
         chain, method = _unwrapped(self.shape.tree), self.shape.algorithm
         if not (self.few_cnots and method.in_walk_space and len(self.shape.cutoffs) == 2):
@@ -76,10 +76,10 @@ class FlagLayout:
 
     def start(self, level: int) -> int:
         """The position of the first flag of the LCU at this level."""
-        return self._flags(0) if level and self.apart else 0
+        return self._flags(0) if level and self.has_separate_registers else 0
 
     @property
-    def shared(self) -> int:
+    def num_flags(self) -> int:
         """How many flags come before the counters."""
         return max(self.start(level) + self._flags(level) for level, *_ in leaves(self.shape.tree))
 
@@ -87,8 +87,8 @@ class FlagLayout:
         """How many work wires the evolution has. Even an empty circuit keeps one."""
         if self.shape.empty:
             return 1
-        counters = 0 if self.apart else _counter_wires(self.shape.tree)
-        return encoding.num_work_wires + self.shared + counters
+        counters = 0 if self.has_separate_registers else _counter_wires(self.shape.tree)
+        return encoding.num_work_wires + self.num_flags + counters
 
 
 def compose(
@@ -100,7 +100,7 @@ def compose(
     """
     shape, weights, few_cnots = layout.shape, layout.weights, layout.few_cnots
     own, flags = work_wires[: encoding.num_work_wires], work_wires[encoding.num_work_wires :]
-    norms, counters = shape.norms(scale), flags[layout.shared :]
+    norms, counters = shape.norms(scale), flags[layout.num_flags :]
 
     def placed_sum(kind: type[Segment | Correction | PowerSum], level: int, steps: int) -> Operator:
         place = encoding, wires, [*own, *flags[layout.start(level) :]]
@@ -120,7 +120,7 @@ def compose(
                     few_cnots=few_cnots,
                 )
                 return SignalSequence.assemble(
-                    data.flat, [*wires, *own, *flags[: layout.shared]], settings
+                    data.flat, [*wires, *own, *flags[: layout.num_flags]], settings
                 )
             case Amplified(Sum(level), steps) if not shape.corrects(level) and norms[
                 level

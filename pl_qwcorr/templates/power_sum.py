@@ -194,18 +194,25 @@ class PowerSum(SumTemplate):
         weights = within_limit("weights", method, self.weights, norm)
         if short := method.short_sum(self._steps(), weights, norm, flags, controls):
             return self._unfolded(short)
-        pad, *rest = flags
+        weight_flag, *rest = flags
         index, extra = rest[: cutoff.bit_length()], rest[cutoff.bit_length() :]
         probabilities, angles = slot_weights(weights, method.multiplicities(cutoff + 1), norm)
         prepare = prepare_positive(probabilities, index)
         powers: Circuit = []
         if cutoff:
             powers = self._unfolded(method.select(self._steps(), cutoff, index, extra, controls))
-        turn = partial(multiplexed, select=index, target=pad, controls=controls, spare=wires)
-        signs = turn(qml.RY, angles[0])
+        rotation = partial(
+            multiplexed, select=index, target=weight_flag, controls=controls, spare=wires
+        )
+        signs = rotation(qml.RY, angles[0])
         if is_complex(weights):
-            hadamard = qml.Hadamard([pad])
-            signs += [*turn(qml.RZ, angles[1]), hadamard, *turn(qml.RZ, angles[2]), hadamard]
+            hadamard = qml.Hadamard([weight_flag])
+            signs += [
+                *rotation(qml.RZ, angles[1]),
+                hadamard,
+                *rotation(qml.RZ, angles[2]),
+                hadamard,
+            ]
         return [*prepare, *signs, *powers, *inverse(prepare)]
 
 

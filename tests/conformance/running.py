@@ -31,7 +31,7 @@ OBSERVABLE = qml.dot([0.5, 0.3, 0.2], [qml.Z(0), qml.Y(1), qml.X(0) @ qml.Y(1)])
 
 #: The sizes below which the simulator stays on SciPy, or a drive off its sector.
 THRESHOLDS = [
-    (choice, "_LONGEST_PLAIN"),
+    (choice, "_MOST_SCIPY_SECONDS"),
     (drive, "_MANY_EVOLUTIONS"),
     (drive, "_MOST_DIFFERENTIATED"),
     (drive, "_FEWEST_FOR_A_SECTOR"),

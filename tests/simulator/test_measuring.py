@@ -34,7 +34,7 @@ SHORT = OBSERVABLES[1] + 0.5 * OBSERVABLES[4] - Z[0]  # whose square is short to
 @pytest.fixture(autouse=True)
 def compiled(monkeypatch):
     """Small systems take the paths of large ones, with the times in two chunks."""
-    monkeypatch.setattr(choice, "_LONGEST_PLAIN", 0.0)
+    monkeypatch.setattr(choice, "_MOST_SCIPY_SECONDS", 0.0)
     for module in recurrence, word_values:
         monkeypatch.setattr(
             module, "chunks", lambda count, _: [slice(0, 1), slice(1, count)][:count]

@@ -75,7 +75,7 @@ def test_each_way_of_measuring_agrees_with_the_matrix(way, seed):
         return *map(qml.expval, observables), *map(qml.var, observables), *weighted
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(choice, "_LONGEST_PLAIN", 0.0)
+        patch.setattr(choice, "_MOST_SCIPY_SECONDS", 0.0)
         patch.setattr(block_qubit, "WAYS", (way, *measuring.WAYS[2:]))
         results = np.reshape(circuit(np.array([0.4, 1.3])), (3, 4, 2))
     first, second = np.transpose([[moments(o, a) for o in observables] for a in (0.4, 1.3)])

@@ -63,8 +63,8 @@ def test_an_evolution_taken_off_the_queue_frees_its_wires():
 
 
 def test_recording_reads_each_operation_once(monkeypatch):
-    read, effect = [], heralding._Ledger._add
-    monkeypatch.setattr(heralding._Ledger, "_add", lambda *a: read.append(a) or effect(*a))
+    read, effect = [], heralding._WireHistory._add
+    monkeypatch.setattr(heralding._WireHistory, "_add", lambda *a: read.append(a) or effect(*a))
     plan = qw.plan(qml.X(0), 0.1, 1e-2)
     with qml.queuing.AnnotatedQueue():
         for _ in range(50):

@@ -12,7 +12,7 @@ FEWEST_QUBITS = 9
 
 #: Two times in seconds. The first is what SciPy takes for one entry of a sparse matrix in one
 #: product. A call that SciPy would finish within the second does not load the compiled kernel.
-_ENTRY, _LONGEST_PLAIN = 2e-9, 4e-3
+_SECONDS_PER_ENTRY, _MOST_SCIPY_SECONDS = 2e-9, 4e-3
 
 
 def wants_compiling(operator: HermitianOperator, products: float) -> bool:
@@ -24,8 +24,8 @@ def wants_compiling(operator: HermitianOperator, products: float) -> bool:
         return False
     flips, size = operator.terms.masks[0], 2**operator.terms.qubits
     entries = size * len(np.unique(flips))
-    seconds = _ENTRY * (products * entries + 2 * size * len(flips))
-    return seconds > _LONGEST_PLAIN and can_compile()
+    seconds = _SECONDS_PER_ENTRY * (products * entries + 2 * size * len(flips))
+    return seconds > _MOST_SCIPY_SECONDS and can_compile()
 
 
 def can_compile() -> bool:

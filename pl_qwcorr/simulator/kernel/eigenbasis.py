@@ -43,7 +43,7 @@ class _Eigenbasis(Recurrence):
         states, first_kind, count = self._states, self._chebyshev, coefficients.shape[1]
         left, right = _dot(left, states), _dot(vectors, states.conj())
         moments = _dot((left * right).sum(axis=1), first_kind.T)
-        gathered = _dot(
+        of_vectors = _dot(
             (_dot(coefficients, first_kind)[:, None] * left).sum(axis=0), states.conj().T
         )
         # The divided difference of the series at (x, y) is the sum of c_{j+k+1} U_j(x) 2 T_k(y).
@@ -56,7 +56,7 @@ class _Eigenbasis(Recurrence):
         differences = _dot(_dot(second_kind.T, hankel), doubled)
         weights = (differences * _dot(left.transpose(0, 2, 1), right)).sum(axis=0)
         slopes = terms.overlaps(_dot(weights.conj().T, states.T), states.T)
-        return moments, slopes / self.interval.radius, gathered
+        return moments, slopes / self.interval.radius, of_vectors
 
 
 def recurrence_for(space: Space, interval: Interval, shape: tuple[int, ...]) -> Recurrence:

@@ -77,7 +77,7 @@ def fill_diagonal(first: int, last: int, diagonal: Array, groups: Groups, patter
 
 
 @compiled
-def free_step(
+def matrix_free_step(
     first: int,
     last: int,
     out: Array,
@@ -126,7 +126,7 @@ def free_step(
 
 
 @compiled
-def free_series(
+def matrix_free_series(
     vectors: Array, coefficients: Array, terms: Array, diagonal: Array, passes: Passes
 ) -> None:
     """Multiply ``vectors`` in place by a Chebyshev series of H.
@@ -142,7 +142,7 @@ def free_series(
         term, last = terms[order % 2], terms[1 - order % 2]
         if order:
             scale, keep = min(order, 2.0), min(order - 1, 1.0)
-            free_step(0, blocks, term, last, term, scale, 0.0, keep, diagonal, passes)
+            matrix_free_step(0, blocks, term, last, term, scale, 0.0, keep, diagonal, passes)
         for start in range(0, vectors.size, 2 * width):
             for i in range(start, start + width, TILE):
                 real, imaginary = load(term, i), load(term, i + width)
@@ -153,7 +153,7 @@ def free_series(
 
 
 @compiled
-def free_overlaps(
+def matrix_free_overlaps(
     first: int, last: int, left: Array, right: Array, groups: Groups, patterns: Array, block: int
 ) -> Array:
     """left^T P right for each term P without its coefficient, over some blocks of all vectors."""

@@ -71,7 +71,7 @@ class MatrixFreeSpace(SplitComplexSpace):
     def suits_lanczos(self) -> bool:
         return self._step_cost > 20 * _STEP
 
-    def around(self, products: float, *vectors: Array) -> Space:
+    def restricted_to(self, products: float, *vectors: Array) -> Space:
         support = np.zeros(self.width, bool)
         for array in vectors:
             support |= (array != 0).reshape((-1, self.width)).any(axis=0)
@@ -94,7 +94,7 @@ class MatrixFreeSpace(SplitComplexSpace):
     ) -> None:
         arguments = out, current, previous, scale, centre, keep, self._diagonal, self._passes
         run_in_threads(
-            loops.free_step, out.size // self._block, out.size * self._step_cost, *arguments
+            loops.matrix_free_step, out.size // self._block, out.size * self._step_cost, *arguments
         )
 
     def _overlaps(self, left: Array, right: Array) -> list[Array]:
@@ -102,4 +102,4 @@ class MatrixFreeSpace(SplitComplexSpace):
         block = min(self._block, 256)
         arguments = left, right, self.words.groups, _PATTERNS, block
         cost = 2 * left.size * self._step_cost
-        return run_in_threads(loops.free_overlaps, left.shape[1] // block, cost, *arguments)
+        return run_in_threads(loops.matrix_free_overlaps, left.shape[1] // block, cost, *arguments)

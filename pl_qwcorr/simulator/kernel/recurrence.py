@@ -6,8 +6,8 @@ one recurrence. Consider the number, with no complex conjugation,
 
     sum_{r, k} coefficients[r, k] left[r]^T T_k(A) vectors
 
-``series``, ``moments`` and ``gathered`` compute its derivatives in ``left``, in ``coefficients``
-and in ``vectors``.
+``series``, ``moments`` and ``transposed_series`` compute its derivatives in ``left``, in
+``coefficients`` and in ``vectors``.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ from pl_qwcorr.simulator.kernel.space import Array, Space, Words, aligned_zeros
 #: The latest terms of the recurrence are kept in a ring buffer, and are added to the result
 #: together. The buffer has at least 2 terms, and at most the first number. Within that range it has
 #: as many as fit in the second number of bytes, or in the size of the result if that is larger.
-_DEEPEST, _RING_BYTES = 16, 2**23
+_MOST_RING_TERMS, _RING_BYTES = 16, 2**23
 
 #: The most bytes that a chunk of several results may take.
 LARGEST_CHUNK = 2**29
@@ -58,7 +58,7 @@ class Interval(NamedTuple):
 
 def _ring(example: Array, results: int, vectors: Array) -> Array:
     room = max(_RING_BYTES, results * vectors.nbytes)
-    depth = min(max(room // max(example.nbytes, 1), 2), _DEEPEST)
+    depth = min(max(room // max(example.nbytes, 1), 2), _MOST_RING_TERMS)
     return aligned_zeros((depth, *example.shape), example.dtype)
 
 
@@ -75,7 +75,9 @@ class Recurrence:
         scale, centre = factor / self.interval.radius, self.interval.centre
         space.step(ring[slot], ring[slot - 1], ring[slot - 2], scale, centre, float(keep))
 
-    def _started(self, space: Space, vectors: Array, results: int, narrow: bool = True) -> Array:
+    def _initial_ring(
+        self, space: Space, vectors: Array, results: int, narrow: bool = True
+    ) -> Array:
         start = space.pack(vectors, narrow)
         ring = _ring(start, results, vectors)
         ring[0] = start
@@ -109,7 +111,7 @@ class Recurrence:
             result = np.zeros((results, *vectors.shape), complex)
             result[:, used] = self.series(coefficients, vectors[used])
             return result
-        space = self.space.around(count, vectors)
+        space = self.space.restricted_to(count, vectors)
         return space.unpack(self._packed_series(space, coefficients, vectors, ends))
 
     def _packed_series(
@@ -123,7 +125,7 @@ class Recurrence:
             if found := by_lanczos(space, *self.interval, coefficients, vectors):
                 space.combine(totals, *found)
                 return totals
-        ring = self._started(space, vectors, results)
+        ring = self._initial_ring(space, vectors, results)
         for orders, rows in self._terms(space, ring, count):
             space.combine(totals, coefficients[:, orders], rows)
         if ends is not None:
@@ -136,7 +138,7 @@ class Recurrence:
         The results stay in the space's packed form, and only a chunk of them is in memory at a
         time.
         """
-        space = self.space.around(coefficients.shape[1], vectors)
+        space = self.space.restricted_to(coefficients.shape[1], vectors)
         return np.vstack(
             [
                 space.word_values(words, self._packed_series(space, coefficients[part], vectors))
@@ -146,8 +148,8 @@ class Recurrence:
 
     def moments(self, left: Array, vectors: Array, count: int) -> Array:
         """left[r]^T T_k(A) vectors for each k < count, of shape (R, K)."""
-        space = self.space.around(count, vectors)
-        ring, left = self._started(space, vectors, len(left)), space.pack(left)
+        space = self.space.restricted_to(count, vectors)
+        ring, left = self._initial_ring(space, vectors, len(left)), space.pack(left)
         return np.hstack([space.dots(left, rows) for _, rows in self._terms(space, ring, count)])
 
     def _clenshaw(
@@ -168,9 +170,9 @@ class Recurrence:
                 progress(f"{done + 1:,} of {len(weights):,} products")
                 yield slot
 
-    def gathered(self, coefficients: Array, left: Array) -> Array:
+    def transposed_series(self, coefficients: Array, left: Array) -> Array:
         """sum_{r, k} coefficients[r, k] T_k(A^T) left[r], of shape (M, N)."""
-        space = self.space.around(coefficients.shape[1], left)
+        space = self.space.restricted_to(coefficients.shape[1], left)
         ring = space.zeros(2, left.shape[1])
         *_, slot = self._clenshaw(space, ring, coefficients, left)
         return space.unpack(ring[slot]).conj()
@@ -181,7 +183,10 @@ class Recurrence:
         That space must pack its vectors in the same way as this one.
         """
         space, (results, count) = self.space, coefficients.shape
-        terms, totals = self._started(space, vectors, 0, False), space.zeros(results, len(vectors))
+        terms, totals = (
+            self._initial_ring(space, vectors, 0, False),
+            space.zeros(results, len(vectors)),
+        )
         slopes = space.zeros(2, len(vectors))
         for orders, rows in self._terms(space, terms, count - 1):
             for order, term in enumerate(rows, orders.start + 1):
@@ -201,8 +206,8 @@ class Recurrence:
         its terms need not be stored.
         """
         count = coefficients.shape[1]
-        space = self.space.around(3 * count, vectors, left)
-        forward, packed = self._started(space, vectors, len(left), False), space.pack(left)
+        space = self.space.restricted_to(3 * count, vectors, left)
+        forward, packed = self._initial_ring(space, vectors, len(left), False), space.pack(left)
         depth = len(forward)
         if not ends:
             for _ in self._terms(space, forward, count):
@@ -223,5 +228,5 @@ class Recurrence:
                 forward[slot] /= 2 if order == 1 else 1
                 slopes += 2 * space.overlaps(terms, adjoint[: slot + 1], forward[: slot + 1])
         (slot,) = clenshaw
-        gathered = space.unpack(adjoint[slot]).conj()
-        return np.hstack(moments)[:, ::-1], slopes / self.interval.radius, gathered
+        of_vectors = space.unpack(adjoint[slot]).conj()
+        return np.hstack(moments)[:, ::-1], slopes / self.interval.radius, of_vectors

@@ -44,7 +44,7 @@ class Rows:
         self.entries = sparse.csr_array(
             (values.ravel(), places.ravel(), starts), (len(flips), self.columns.size)
         )
-        self.series, self.turn = (series.conj(), 1j) if inverted else (series, -1j)
+        self.series, self.phase_unit = (series.conj(), 1j) if inverted else (series, -1j)
 
     def doubled(self, entries: Array) -> sparse.csr_array:
         """The block-diagonal matrix with a row of ``entries`` in each block."""
@@ -77,8 +77,9 @@ class Rows:
             states = [vectors]
             for place in range(len(chunk.numbers)):
                 states.append(vectors := chunk.times(place, vectors))
-            for place, moved in enumerate(chunk.moved(np.array(states), direction[chunk.numbers])):
-                yield (tangent := chunk.times(place, tangent) + moved)
+            changes = chunk.block_derivatives(np.array(states), direction[chunk.numbers])
+            for place, change in enumerate(changes):
+                yield (tangent := chunk.times(place, tangent) + change)
 
     def pullback(
         self, rows: Array, lefts: dict[int, Array], vectors: Array | None = None
@@ -121,10 +122,10 @@ class _Chunk:
     def __init__(self, owner: Rows, rows: Array, numbers: range):
         self._owner, self.numbers, own = owner, numbers, rows[numbers]
         self._entries = np.ascontiguousarray(own[:, :-1] @ owner.entries)
-        self._phases = np.exp(owner.turn * own[:, -1, None, None])
+        self._phases = np.exp(owner.phase_unit * own[:, -1, None, None])
 
     @cached_property
-    def _one(self) -> sparse.csr_array:
+    def _one_row_matrix(self) -> sparse.csr_array:
         return self._owner.doubled(self._entries[:1])
 
     def _product(self, entries: Array) -> Callable[[Array], Array]:
@@ -144,10 +145,12 @@ class _Chunk:
         if self._owner.size <= _DENSE:
             return (self._blocks[place].T if transposed else self._blocks[place]) @ vectors
         entries, series = self._entries[place], self._owner.series * self._phases[place, 0]
-        self._one.data = entries.conj() if transposed else entries
-        return np.einsum("k,k...", series, _terms(self._one.__matmul__, vectors, len(series)))
+        self._one_row_matrix.data = entries.conj() if transposed else entries
+        return np.einsum(
+            "k,k...", series, _terms(self._one_row_matrix.__matmul__, vectors, len(series))
+        )
 
-    def moved(self, states: Array, direction: Array) -> Array:
+    def block_derivatives(self, states: Array, direction: Array) -> Array:
         """The derivative of each block along its row of ``direction``, times its state."""
         series, doubled = self._owner.series, self._product(self._entries)
         change = self._product(direction[:, :-1] @ self._owner.entries)
@@ -155,7 +158,10 @@ class _Chunk:
         for order, term in enumerate(_terms(doubled, states[:-1], len(series))[:-1], 1):
             slope, before = doubled(slope) - before + change(term) * min(order, 2) / 2, slope
             total = total + series[order] * slope
-        return self._phases * total + self._owner.turn * direction[:, -1, None, None] * states[1:]
+        return (
+            self._phases * total
+            + self._owner.phase_unit * direction[:, -1, None, None] * states[1:]
+        )
 
     def slopes(self, states: Array, lefts: Array) -> Array:
         """The cotangent of each row, from the cotangents ``lefts`` of the states after them.
@@ -172,4 +178,4 @@ class _Chunk:
             neighbours = terms[order - 1].take(owner.columns, axis=1)
             entries += np.einsum("rjm,rjgm->rjg", adjoint * (min(order, 2) / 2), neighbours)
         words = (owner.entries @ entries.reshape((len(lefts), -1)).T).T
-        return np.c_[words, owner.turn * (lefts * states[1:]).sum(axis=(1, 2))].real
+        return np.c_[words, owner.phase_unit * (lefts * states[1:]).sum(axis=(1, 2))].real

@@ -47,19 +47,21 @@ class Sector(SplitComplexSpace):
     def __init__(
         self,
         words: PauliWords,
-        own: Array,
+        basis_states: Array,
         marks: Array,
         negligible: Array,
         products: float,
         seeds: Array,
     ):
         self.words, self._products, self._seeds = words, products, seeds
-        self._own = own
-        self.width = -(-len(self._own) // TILE) * TILE
+        self._basis_states = basis_states
+        self.width = -(-len(self._basis_states) // TILE) * TILE
         # ``_states`` maps each row of the matrix to its basis state, or to -1 if the row only fills
         # up a tile. ``_places`` maps each basis state to its row, or to -1 outside the sector.
         states = np.full((words.planes, self.width), -1)
-        states[:, : len(self._own)] = self._own + words.size * np.arange(words.planes)[:, None]
+        states[:, : len(self._basis_states)] = (
+            self._basis_states + words.size * np.arange(words.planes)[:, None]
+        )
         self._states, used = states.ravel(), np.flatnonzero(states.ravel() >= 0)
         starts = np.zeros(len(self._states) + 1, np.int64)
         starts[used + 1] = marks[self._states[used]] - 1
@@ -99,21 +101,24 @@ class Sector(SplitComplexSpace):
         return entries > _LANCZOS_ROW * len(self._states) and entries > _LANCZOS_ENTRIES
 
     def word_values(self, words: Words, packed: Array) -> Array:
-        return words.on_states(self._own, self._places[: self.words.size], packed)
+        return words.on_states(self._basis_states, self._places[: self.words.size], packed)
 
     def __len__(self) -> int:
-        return self.words.planes * len(self._own)
+        return self.words.planes * len(self._basis_states)
 
     def pack(self, vectors: Array, narrow: bool = False) -> Array:
-        return self._planes(vectors[..., self._own], narrow)
+        return self._planes(vectors[..., self._basis_states], narrow)
 
     def unpack(self, packed: Array) -> Array:
-        vectors, count = np.zeros((*packed.shape[:-2], self.words.size), complex), len(self._own)
+        vectors, count = (
+            np.zeros((*packed.shape[:-2], self.words.size), complex),
+            len(self._basis_states),
+        )
         rows, planes = (
             vectors.reshape((-1, self.words.size)),
             packed.reshape((-1, *packed.shape[-2:])),
         )
-        run_in_threads(loops.scatter, count, vectors.size, rows, self._own, planes)
+        run_in_threads(loops.scatter, count, vectors.size, rows, self._basis_states, planes)
         return vectors
 
     def step(
@@ -131,7 +136,7 @@ class Sector(SplitComplexSpace):
         return run_in_threads(loops.sector_overlaps, len(self._states), cost, *arguments)
 
 
-def _surely_reached(groups: Groups) -> int:
+def _least_sector_size(groups: Groups) -> int:
     """A lower bound on the number of states in any sector, found without a search.
 
     If a group's largest term outweighs all its others together, none of its entries is 0. So H
@@ -160,7 +165,7 @@ def find_sector(
     each = _TERM * len(groups.signs) + (_GROUP + products * _ENTRY / 2) * len(groups.flips)
     most = int(min(words.planes * saving / each, size / 4))
     count = words.planes * int(np.count_nonzero(support))
-    if not 0 < count <= most or _surely_reached(groups) > most or size >= _MOST_STATES:
+    if not 0 < count <= most or _least_sector_size(groups) > most or size >= _MOST_STATES:
         return None
     seeds = np.flatnonzero(support)
     if known is not None and known.is_sector_of(seeds):
@@ -185,5 +190,5 @@ def find_sector(
         count += len(frontier)
         if count > most or room < 0:
             return None
-    own = np.sort(np.concatenate(reached))[: count // words.planes]
-    return Sector(words, own, marks, negligible, products, seeds)
+    basis_states = np.sort(np.concatenate(reached))[: count // words.planes]
+    return Sector(words, basis_states, marks, negligible, products, seeds)

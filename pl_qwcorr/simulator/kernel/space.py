@@ -59,7 +59,7 @@ class Space(ABC):
     def bounds(self) -> tuple[float, float]:
         """An interval that contains the spectrum of H."""
 
-    def around(self, products: float, *vectors: Array) -> "Space":
+    def restricted_to(self, products: float, *vectors: Array) -> "Space":
         """The symmetry sector of these vectors if this many products repay it, or else self."""
         return self
 

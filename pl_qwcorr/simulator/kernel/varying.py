@@ -67,4 +67,4 @@ class VaryingSum(MatrixFreeSpace):
             loops.fill_diagonal(0, len(self._diagonal), self._diagonal, groups, _PATTERNS)
         if self._terms.shape[1:] != packed.shape:
             self._terms = aligned_zeros((2, *packed.shape))
-        loops.free_series(packed, coefficients, self._terms, self._diagonal, self._passes)
+        loops.matrix_free_series(packed, coefficients, self._terms, self._diagonal, self._passes)

@@ -99,10 +99,10 @@ def _check_memory(tape: QuantumScript, wires: Wires) -> None:
         if isinstance(op, SuccessBlock):  # it also keeps the steps of each commuting rotation
             gates += 4 * len(op.settings.evolution.commuting or ()) * (tape.batch_size or 1)
     keeps_all = any(map(is_differentiated, values)) or kinds.StateMP in map(type, tape.measurements)
-    held = QuantumScript(tape.operations if keeps_all else batch_parts(tape, wires)[0])
-    batch = held.batch_size or 1
-    least = size * (state_vectors(held, batch, is_surely_differentiated)[0] + _MORE_SLICES)
-    most = size * (state_vectors(held, batch, is_differentiated)[1] + _MORE_SLICES + gates)
+    run_at_once = QuantumScript(tape.operations if keeps_all else batch_parts(tape, wires)[0])
+    batch = run_at_once.batch_size or 1
+    least = size * (state_vectors(run_at_once, batch, is_surely_differentiated)[0] + _MORE_SLICES)
+    most = size * (state_vectors(run_at_once, batch, is_differentiated)[1] + _MORE_SLICES + gates)
     rest = (
         f"of memory on each of {ranks.size} ranks, and a rank's share of its machine is "
         f"{in_units(ranks.memory)}. Use more machines, fewer wires or a smaller batch"

@@ -96,7 +96,7 @@ class SplitQubit(BlockQubit):
         like = config.interface.get_like() if config.gradient_method in ("backprop", None) else None
         if like == "torch" and (torch := sys.modules["torch"]).get_num_threads() > thread_count():
             torch.set_num_threads(thread_count())
-        with world().together(), qml.QueuingManager.stop_recording():
+        with world().one_thread_at_a_time(), qml.QueuingManager.stop_recording():
             parts = [part for tape in circuits for part in description(tape, self.wires)]
             world().require_alike("circuits", parts)
             return tuple(self._run(tape, like) for tape in circuits)

@@ -14,7 +14,12 @@ from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms
 from pl_qwcorr.simulator.holder import Holder, scaled_in_place, squared_norms
 from pl_qwcorr.simulator.kernel.recurrence import Interval
 from pl_qwcorr.simulator.mpi.ranks import world
-from pl_qwcorr.simulator.mpi.slices import agreed, summed, wire_values, with_summed_gradient
+from pl_qwcorr.simulator.mpi.slices import (
+    from_rank_zero,
+    summed_over_ranks,
+    wire_values,
+    with_summed_gradient,
+)
 from pl_qwcorr.simulator.mpi.space import SplitSpace, times_sum
 from pl_qwcorr.simulator.series import Polynomials
 
@@ -46,8 +51,8 @@ class SplitHolder(Holder):
                 members.append(new)
         return qml.math.stack(members) if members else results
 
-    def agreed(self, factors: np.ndarray) -> np.ndarray:
-        return agreed(factors, float)
+    def same_on_all_ranks(self, factors: np.ndarray) -> np.ndarray:
+        return from_rank_zero(factors, float)
 
     def apply_series(
         self, H: Polynomials, series: Tensor, vectors: Tensor, values: Tensor | None
@@ -57,8 +62,8 @@ class SplitHolder(Holder):
         Rounding can give each rank other coefficients, and even another number of terms.
         """
         length = series.shape[1]
-        *interval, first_length = world().from_first([*map(float, H.interval), length]).tolist()
-        series = agreed(series[:, np.arange(int(first_length)) % length], complex)
+        *interval, first_length = world().broadcast([*map(float, H.interval), length]).tolist()
+        series = from_rank_zero(series[:, np.arange(int(first_length)) % length], complex)
         H = replace(H, interval=Interval(*interval))
         return super().apply_series(H, series, vectors, values)
 
@@ -94,7 +99,7 @@ class SplitHolder(Holder):
         return self._for_each(selected, evolve(state))
 
     def squared_norms(self, state: Tensor) -> Tensor:
-        norms = summed(squared_norms(state))
+        norms = summed_over_ranks(squared_norms(state))
         if not np.isfinite(value_of(norms)).all():
             raise DeviceError("the state holds NaN or infinity; check the parameters of the gates")
         return norms

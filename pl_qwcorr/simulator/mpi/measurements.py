@@ -16,9 +16,9 @@ from pl_qwcorr.hamiltonian.pauli_algebra import PauliTerms, Word
 from pl_qwcorr.hamiltonian.pauli_sum import MAX_EXPANDED_WIRES, NotPauliError, read_pauli_sum
 from pl_qwcorr.simulator.mpi.operations import squared_norm
 from pl_qwcorr.simulator.mpi.ranks import world
-from pl_qwcorr.simulator.mpi.slices import as_input, as_result, summed, wire_values
+from pl_qwcorr.simulator.mpi.slices import as_input, as_result, summed_over_ranks, wire_values
 from pl_qwcorr.simulator.mpi.space import SplitSpace, times_sum
-from pl_qwcorr.simulator.observables import Pattern, Product, Scaled, opened
+from pl_qwcorr.simulator.observables import Pattern, Product, Scaled, top_node
 from pl_qwcorr.simulator.success import FLAG
 
 
@@ -40,7 +40,7 @@ def _projectors_apart(obs: Operator, wires: Wires) -> tuple[Operator, dict[int, 
 
     As a Pauli sum, each projected wire would double the number of Pauli words.
     """
-    node = opened(obs)
+    node = top_node(obs)
     if isinstance(node, Pattern) and FLAG not in node.bits:
         return qml.Identity(), {wires.index(wire): bit for wire, bit in node.bits.items()}
     if isinstance(node, Scaled):
@@ -78,7 +78,9 @@ def _probabilities(positions: list[int], state: Tensor) -> Tensor:
     outcomes = wire_values(positions, state.ndim).ravel()  # the outcome of each remaining entry
     source, present = np.zeros(2 ** len(positions), int), np.zeros(2 ** len(positions))
     source[outcomes], present[outcomes] = np.arange(len(outcomes)), 1
-    return summed(qml.math.reshape(squares, (-1,))[source] * to_interface(present, [state]))
+    return summed_over_ranks(
+        qml.math.reshape(squares, (-1,))[source] * to_interface(present, [state])
+    )
 
 
 def measure(measurement: Any, wires: Wires, state: Tensor) -> Tensor:
@@ -89,7 +91,7 @@ def measure(measurement: Any, wires: Wires, state: Tensor) -> Tensor:
     return as_result(_moment(measurement, wires, state))
 
 
-def agreed_observable(obs: Operator, wires: Wires) -> Observable:
+def observable_of_rank_zero(obs: Operator, wires: Wires) -> Observable:
     """The observable, with the coefficients that rank 0 has for it."""
     words, values, on_failure, bits = read_observable(obs, wires)
     return Observable(words, as_input(values), as_input(on_failure), bits)
@@ -97,7 +99,7 @@ def agreed_observable(obs: Operator, wires: Wires) -> Observable:
 
 def _moment(measurement: Any, wires: Wires, state: Tensor) -> Tensor:
     """An expectation value or a variance."""
-    words, values, on_failure, bits = agreed_observable(measurement.obs, wires)
+    words, values, on_failure, bits = observable_of_rank_zero(measurement.obs, wires)
     terms, positions = PauliTerms(words, len(wires)), range(len(wires))
     state, on_failure = to_interface(state, [values]), to_interface(on_failure, [state])
     failure = 1 - squared_norm(state) if FLAG in measurement.wires else 0.0
@@ -111,7 +113,7 @@ def _moment(measurement: Any, wires: Wires, state: Tensor) -> Tensor:
         packed = space.pack(value_of(state).reshape((1, 1, -1)), narrow=True)
         return values @ space.overlaps(terms, packed, packed) + failure * on_failure
     applied = times_sum(terms, values, positions, state)
-    mean = summed(qml.math.real(qml.math.sum(qml.math.conj(state) * applied)))
+    mean = summed_over_ranks(qml.math.real(qml.math.sum(qml.math.conj(state) * applied)))
     mean = mean + failure * on_failure
     if isinstance(measurement, ExpectationMP):
         return mean

@@ -20,7 +20,7 @@ from pl_qwcorr.simulator.mpi.ranks import world
 from pl_qwcorr.simulator.mpi.slices import (
     as_input,
     flipped,
-    summed,
+    summed_over_ranks,
     wire_values,
     with_summed_gradient,
 )
@@ -28,7 +28,7 @@ from pl_qwcorr.simulator.success import FLAG
 
 
 def squared_norm(state: Tensor) -> Tensor:
-    return summed(squared_norms(state[None])[0])
+    return summed_over_ranks(squared_norms(state[None])[0])
 
 
 def gate_matrix(op: Operator) -> tuple[Tensor, Wires]:

@@ -117,7 +117,7 @@ class Ranks:
 
     def _wait(self, *requests: Any, comparing: bool = False) -> None:
         if not self._turn.acquire(blocking=self.size == 1):
-            # A backward pass runs outside ``together``, so another thread may have the lock.
+            # A backward pass does not take the lock beforehand, so another thread may have it.
             _abort(f"Two threads are communicating at once. {_ONE_THREAD}")
         self._calls += 1
         try:
@@ -177,11 +177,11 @@ class Ranks:
         own = np.concatenate([np.zeros(0, complex), *(np.ravel(part.values) for part in numbers)])
         tolerances = -self.largest([-float(part.tolerance) for part in numbers])
         tolerances = np.repeat(tolerances, [np.size(part.values) for part in numbers])
-        near = np.isclose(own, self.from_first(own), rtol=0, atol=tolerances, equal_nan=True)
+        near = np.isclose(own, self.broadcast(own), rtol=0, atol=tolerances, equal_nan=True)
         self.require_same(what, bool(near.all()))
 
     @contextmanager
-    def together(self) -> Iterator[None]:
+    def one_thread_at_a_time(self) -> Iterator[None]:
         """A context that only one thread may be in at a time.
 
         An error inside it is raised if all ranks have one of the same type. Otherwise the ranks
@@ -200,7 +200,7 @@ class Ranks:
         finally:
             self._turn.release()
 
-    def from_first(self, values: Any) -> np.ndarray:
+    def broadcast(self, values: Any) -> np.ndarray:
         """The values of rank 0, as a new array. All ranks give the same shape and type."""
         result = np.array(values, order="C")
         for part in _messages(result):

@@ -10,8 +10,8 @@ from pennylane.wires import Wires
 
 from pl_qwcorr._base.arrays import value_of
 from pl_qwcorr.hamiltonian.pauli_algebra import Word, signs_of
-from pl_qwcorr.simulator.joint_samples import as_asked, counted
-from pl_qwcorr.simulator.mpi.measurements import agreed_observable
+from pl_qwcorr.simulator.joint_samples import as_counts, with_requested_dtype
+from pl_qwcorr.simulator.mpi.measurements import observable_of_rank_zero
 from pl_qwcorr.simulator.mpi.operations import apply_matrix
 from pl_qwcorr.simulator.mpi.ranks import world
 from pl_qwcorr.simulator.success import FLAG
@@ -60,7 +60,7 @@ def sample(
         """The observable, and the basis for each of its words."""
         if measurement.obs is None:
             return None, [basis_for([tuple((i, "Z") for i in wires.indices(measurement.wires))])]
-        obs = agreed_observable(measurement.obs, wires)
+        obs = observable_of_rank_zero(measurement.obs, wires)
         projected = tuple((position, "Z") for position in obs.bits)
         if joint_basis(obs.words) is None:  # only for an expectation value
             return obs, [basis_for([word, projected]) for word in obs.words]
@@ -82,12 +82,12 @@ def sample(
         samples += value_of(obs.on_failure) * failed
         if isinstance(measurement, ExpectationMP | VarianceMP):
             moment = samples.mean() if isinstance(measurement, ExpectationMP) else samples.var()
-            return world().from_first(moment)[()]
+            return world().broadcast(moment)[()]
         if not isinstance(measurement, CountsMP):
-            return as_asked(measurement, samples)
+            return with_requested_dtype(measurement, samples)
         if not measurement.all_outcomes:
-            return counted(samples, ())
-        return counted(samples, world().from_first(qml.eigvals(measurement.obs).real).tolist())
+            return as_counts(samples, ())
+        return as_counts(samples, world().broadcast(qml.eigvals(measurement.obs).real).tolist())
 
     parts = [slice(*ends) for ends in shots.bins()]
     pairs = zip(measurements, chosen, strict=True)

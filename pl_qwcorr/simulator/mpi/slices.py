@@ -54,7 +54,7 @@ class _Input(_LinearMap):
 
 def _compared(values: np.ndarray) -> np.ndarray:
     world().require_alike("values to differentiate", [rounded(values, 1.0)])
-    return world().from_first(values)
+    return world().broadcast(values)
 
 
 def _mapped(linear: _LinearMap, values: Tensor) -> Tensor:
@@ -63,29 +63,29 @@ def _mapped(linear: _LinearMap, values: Tensor) -> Tensor:
 
 def as_input(values: Tensor) -> Tensor:
     """Rank 0's value of a parameter of the circuit, with rank 0's gradient."""
-    first = world().from_first
+    first = world().broadcast
     return _mapped(_Input(first, first, complex if is_complex(values) else float), values)
 
 
 def as_result(values: Tensor) -> Tensor:
     """Rank 0's real result. All ranks must go on to differentiate the same function of it."""
-    result = _mapped(_LinearMap(world().from_first, _compared, float), values)
+    result = _mapped(_LinearMap(world().broadcast, _compared, float), values)
     return result if is_differentiated(result) else result[()]
 
 
-def agreed(values: Tensor, kind: type) -> Tensor:
+def from_rank_zero(values: Tensor, kind: type) -> Tensor:
     """Rank 0's ``values``, with rank 0's cotangent."""
-    return _mapped(_LinearMap(world().from_first, world().from_first, kind), values)
+    return _mapped(_LinearMap(world().broadcast, world().broadcast, kind), values)
 
 
-def summed(values: Tensor) -> Tensor:
+def summed_over_ranks(values: Tensor) -> Tensor:
     """The sum over the ranks of real ``values``."""
-    return _mapped(_LinearMap(world().total, world().from_first, float), values)
+    return _mapped(_LinearMap(world().total, world().broadcast, float), values)
 
 
 def with_summed_gradient(values: Tensor, kind: type) -> Tensor:
     """Rank 0's ``values``, with a cotangent that is summed over the ranks."""
-    return _mapped(_LinearMap(world().from_first, world().total, kind), values)
+    return _mapped(_LinearMap(world().broadcast, world().total, kind), values)
 
 
 def flipped(state: Tensor, positions: Sequence[int]) -> Tensor:

@@ -47,15 +47,15 @@ class SplitSpace(Space):
         places = [position - ranks.split_wires for position in positions]
         words = [tuple((places[i], letter) for i, letter in word) for word in operator.terms.words]
         words.append(())  # an identity with coefficient 0, so that one part needs no exchange
-        weights = ranks.from_first(np.r_[operator.values, 0.0])
-        self._whole = PauliOperator(PauliTerms(words, qubits), weights)
-        flips, signs, _ = self._whole.terms.masks
+        weights = ranks.broadcast(np.r_[operator.values, 0.0])
+        self._whole_sum = PauliOperator(PauliTerms(words, qubits), weights)
+        flips, signs, _ = self._whole_sum.terms.masks
         self._flips, self._signs = flips >> qubits, signs_of(signs >> qubits & ranks.rank)
         self._parts: dict[int, MatrixFreeSpace] = {}
         for rank_flips in np.unique(self._flips).tolist():
             members = np.flatnonzero(self._flips == rank_flips)
             terms = _LocalTerms([words[i] for i in members], qubits)
-            values = (self._signs * self._whole.values)[members]
+            values = (self._signs * self._whole_sum.values)[members]
             self._parts[rank_flips] = MatrixFreeSpace(terms.operator(values), products)
         self._own, self._products = self._parts[0], products
         # The buffer for another rank's slice. It is reused during a recurrence, since fresh memory
@@ -64,19 +64,21 @@ class SplitSpace(Space):
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        rest = np.abs(self._whole.values[self._flips != 0]).sum()
+        rest = np.abs(self._whole_sum.values[self._flips != 0]).sum()
         low, high = self._own.bounds
         run = self._products * self._own.width * len(self._flips)
-        low, high = tightened(self._whole, (low - rest, high + rest), run)
+        low, high = tightened(self._whole_sum, (low - rest, high + rest), run)
         below, above = self._ranks.largest([-low, high]).tolist()
         return -below, above
 
-    def around(self, products: float, *vectors: Array) -> Space:
+    def restricted_to(self, products: float, *vectors: Array) -> Space:
         """Symmetry sectors are not used."""
         return self
 
     def pack(self, vectors: Array, narrow: bool = False) -> Array:
-        narrow = narrow and self._whole.real and not self._ranks.largest(int(vectors.imag.any()))
+        narrow = (
+            narrow and self._whole_sum.real and not self._ranks.largest(int(vectors.imag.any()))
+        )
         return self._own.pack(vectors, narrow)
 
     def zeros(self, *shape: int) -> Array:
@@ -121,7 +123,11 @@ def times_sum(terms: PauliTerms, values: Tensor, positions: Sequence[int], state
     def space_for(weights: Array) -> Space:
         return SplitSpace(positions, state.ndim, terms.operator(weights))
 
-    live, space = is_differentiated(values), space_for(value_of(values))
-    polynomials = Polynomials(Interval(0.0, 1.0), space, terms if live else None, space_for)
+    differentiated, space = is_differentiated(values), space_for(value_of(values))
+    polynomials = Polynomials(
+        Interval(0.0, 1.0), space, terms if differentiated else None, space_for
+    )
     series, vectors = np.array([[0, 1]], complex), state.reshape((1, -1))
-    return apply_series(polynomials, series, vectors, values if live else None).reshape(state.shape)
+    return apply_series(polynomials, series, vectors, values if differentiated else None).reshape(
+        state.shape
+    )

@@ -37,7 +37,7 @@ def sectors(monkeypatch):
     found, search = [], loops.search
     monkeypatch.setattr(loops, "search", lambda *a: (found.append(search(*a)), found[-1])[1])
     monkeypatch.setattr("pl_qwcorr.simulator.kernel.matrix_free._STEP", 1e3)
-    monkeypatch.setattr(choice, "_LONGEST_PLAIN", 0.0)
+    monkeypatch.setattr(choice, "_MOST_SCIPY_SECONDS", 0.0)
     evolving._constant_space.cache_clear()
     return found
 

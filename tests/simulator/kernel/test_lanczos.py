@@ -51,4 +51,4 @@ def test_an_eigenvector_and_a_series_that_does_not_decay():
 def test_a_sector_is_kept_as_a_matrix_if_the_free_memory_allows(monkeypatch, free, expected):
     monkeypatch.setattr(sector, "free_memory", lambda: free)
     space = MatrixFreeSpace(qw.PauliEncoding(qml.spin.heisenberg("chain", [20])).operator(), 500)
-    assert type(space.around(500, np.eye(1, 2**20, 0x55555))) is expected
+    assert type(space.restricted_to(500, np.eye(1, 2**20, 0x55555))) is expected

@@ -92,7 +92,7 @@ def test_every_map_of_the_recurrence(name, kind, count, monkeypatch):
     left = np.stack([noise(2, 2048, seed=s) * (vectors != 0) for s in (1, 2, 3)])
     free = MatrixFreeSpace(operator, MANY)
     interval = Interval.around(free.bounds, 1.0)
-    spaces = free.around(MANY, vectors), PlainSpace(operator, 2048)
+    spaces = free.restricted_to(MANY, vectors), PlainSpace(operator, 2048)
     closed = kind != "dense" and name not in ("Ising", "wide words")
     assert isinstance(spaces[0], Sector) == closed
     compiled, plain = (Recurrence(space, interval) for space in spaces)
@@ -100,7 +100,7 @@ def test_every_map_of_the_recurrence(name, kind, count, monkeypatch):
     for call in (
         lambda r: [r.series(coefficients, vectors)],
         lambda r: [r.moments(left, vectors, count)],
-        lambda r: [r.gathered(coefficients, left)],
+        lambda r: [r.transposed_series(coefficients, left)],
         lambda r: r.pullback(coefficients, vectors, left, operator.terms),
     ):
         for ours, reference in zip(call(compiled), call(plain), strict=True):
@@ -129,5 +129,7 @@ def test_clusters_are_far_tighter_than_discs():
 @pytest.mark.parametrize("leak, states", [(2e-16, 120), (1e-13, None)])
 def test_only_rounding_is_dropped_from_a_sector(leak, states):
     H = ring(10, lambda i, j: X(i) @ X(j) + (1 + leak) * Y(i) @ Y(j))
-    space = MatrixFreeSpace(operator_of(H, 10)[0], MANY).around(MANY, sparse_vectors(10)[:, :] * 1)
-    assert (len(space._own) if isinstance(space, Sector) else None) == states
+    space = MatrixFreeSpace(operator_of(H, 10)[0], MANY).restricted_to(
+        MANY, sparse_vectors(10)[:, :] * 1
+    )
+    assert (len(space._basis_states) if isinstance(space, Sector) else None) == states

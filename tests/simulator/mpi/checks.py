@@ -544,7 +544,7 @@ def check_no_message_is_too_long():
         mock.patch.object(world, "_arrays", mock.Mock(wraps=world._arrays)) as spy,
     ):
         close(world.total(values), np.arange(100) * (sum(range(SIZE)) + 1j * SIZE))
-        close(world.from_first(values), np.arange(100) * 1j)
+        close(world.broadcast(values), np.arange(100) * 1j)
         close(world.exchange(values, SIZE - 1), np.arange(100) * (SIZE - 1 - RANK + 1j))
     sent = [x for call in spy.mock_calls for x in call.args if isinstance(x, np.ndarray)]
     assert max(array.nbytes for array in sent) == 256
