@@ -1,3 +1,4 @@
+import sys
 from collections import Counter
 
 import numpy as np
@@ -121,3 +122,62 @@ def test_weights_beside_the_analytic_ones():
     assert comparison.summary["analytic"]["error"] == analytic.error
     assert comparison.summary["trained"]["error"] == analytic.with_weights(weights).error
     assert [len(panel.lines) for panel in comparison.plot().axes] == [2, 2, 2]
+
+
+def test_a_method_that_cannot_reach_epsilon_gets_a_note_and_no_row():
+    small = qml.Z(0) + qml.X(0)
+    table = qw.compare(small, 1.0, 1e-13)
+    assert table.notes[0].startswith("qsp: epsilon=1e-13 is below")
+    assert table["walk, rounds=1"]["error"] <= 1e-13
+    # Millions of steps cannot be multiplied out that accurately, so only the bound is left.
+    assert table["TrotterProduct, order=2"]["error_is"] == "bounded"
+    for missing in "qsp", "TrotterProduct, order=4":
+        with pytest.raises(KeyError, match="the rows are.*walk, rounds=0"):
+            table[missing]
+    with pytest.raises(ValueError, match="the smallest epsilon here"):
+        qw.compare(small, 1.0, 1e-16)
+
+
+def test_a_comparison_says_that_one_pauli_word_needs_no_walk():
+    table = qw.compare(qml.X(0), 1.0, 1e-2)
+    assert "qml.PauliRot" in table.notes[0] and all(row["queries"] for row in table)
+
+
+def test_a_comparison_does_not_count_the_gates_of_a_large_matrix():
+    table = qw.compare(np.ones((128, 128)), 0.001, 1e-2)
+    assert "too large to count" in table.notes[0]
+    assert all(row["cnot"] is None and row["queries"] for row in table)
+
+
+def test_a_comparison_states_the_rounding_of_an_oracle():
+    form = qw.ValueFormat(max_norm=1.0, magnitude_bits=1, phase_bits=0)
+    diagonal = qw.OracleEncoding(
+        lambda j, k: qml.CNOT(j + k),
+        lambda j, k, z: [qml.CNOT(j + z), qml.CNOT(k + z), qml.X(z[0])],
+        qubits=1,
+        sparsity=1,
+        value_format=form,
+    )
+    assert "rounding adds up to 0.25 error" in qw.compare(diagonal, 0.5, 1e-2).notes[0]
+
+
+@pytest.mark.parametrize("count", [2000, 5001])
+def test_trotter_is_left_out_if_its_bound_would_take_too_long(count):
+    letters = np.random.default_rng(0).choice(list("XYZ"), (count, 20))
+    terms = {tuple(enumerate(row)): 1.0 for row in letters.tolist()}
+    assert list(trotter.trotter_rows(terms, 20, 1.0, 1e-3)) == []
+
+
+def test_a_comparison_of_weights_in_a_notebook_and_without_matplotlib(monkeypatch):
+    comparison = qw.compare_weights(qw.schedule(2, **SMALL))
+    assert comparison._repr_html_().count("<tr>") == (1 + 3 + 4) + (1 + 2)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="'plot' extra"):
+        comparison.plot()
+
+
+def test_compare_weights_refuses_angles_and_a_second_time():
+    with pytest.raises(ValueError, match="angles"):
+        qw.compare_weights(qw.schedule(1.0, 1e-2, method="qsp"))
+    with pytest.raises(TypeError, match="a time only for a Walk"):
+        qw.compare_weights(qw.schedule(2, **SMALL), time=1.0)
