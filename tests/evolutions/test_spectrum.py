@@ -153,3 +153,15 @@ def test_a_function_that_is_below_epsilon_everywhere_is_reported():
 def test_a_trainable_number_in_f_is_refused(interface, f):
     with pytest.raises(TypeError, match="being differentiated, which is not supported"):
         gradient(interface, lambda b: qw.matrix_function(A, lambda E: f(b, E)).scale, 0.5)
+
+
+@pytest.mark.parametrize("f", [lambda E: E[:3], lambda E: "1"])
+def test_f_must_give_one_number_for_each_energy(f):
+    with pytest.raises(TypeError, match="an array of as many numbers"):
+        qw.matrix_function(qml.X(0), f)
+
+
+def test_a_function_that_needs_too_high_a_degree_is_refused(monkeypatch):
+    monkeypatch.setattr("pl_qwcorr.schedules.spectrum_fit.MAX_DEGREE", 40)
+    with pytest.raises(ValueError, match="no polynomial up to degree.*on this spectrum"):
+        qw.matrix_function(np.diag([0.5, 0.51]), lambda E: np.cos(2e3 * E), spectrum=(0.5, 0.51))

@@ -142,3 +142,15 @@ def test_poor_weights_at_a_long_time(options, factor, noise):
 
 def test_the_empty_circuit_ignores_its_weights():
     assert qw.schedule(0).with_weights(([5.0], [7.0])).response(0.3) == 1
+
+
+def test_angles_that_evolve_for_another_time_have_an_error_of_at_most_two():
+    schedule = qw.schedule(4.0, 1e-3, method="qsp")
+    backwards = schedule.with_weights(qw.schedule(-4.0, 1e-3, method="qsp").weights)
+    assert 1.99 < sampled_error(backwards) <= backwards.error < 2.001
+
+
+def test_a_poor_correction_of_very_high_degree_is_bounded_by_its_one_norm():
+    schedule = qw.schedule(1.0, segments=(1,), cutoffs=(4, 2100), amplify="none")
+    poor = schedule.with_weights([schedule.weights[0], 0.75 * np.eye(1, 2101, 2100)[0]])
+    assert 2.4 < sampled_error(poor) <= poor.error < 2.501

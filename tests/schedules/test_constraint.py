@@ -100,3 +100,9 @@ def test_errors_name_the_way_out():
     jax = pytest.importorskip("jax")
     with pytest.raises(TypeError, match=r"plan\.constrain"):
         jax.jit(SMALL.project)(large)
+
+
+def test_the_parameters_may_be_a_flat_list_of_numbers():
+    flat = np.concatenate(SMALL.unconstrain(SMALL.weights)).tolist()
+    for found, expected in zip(SMALL.constrain(flat), SMALL.weights, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-13)

@@ -58,3 +58,14 @@ def test_the_scalings_are_ordered():
     names = "lower_bound", "theorem2", "theorem1", "uncorrected"
     values = [getattr(lemmas, f"{name}_scaling")(np.geomspace(100, 1e9, 8), 1e-9) for name in names]
     assert (np.diff(values, axis=0) > 0).all()
+
+
+def test_a_segment_of_no_length_needs_no_correction():
+    assert lemmas.lemma5(0.0, 2, 3, 0) == pytest.approx(2**3)
+    assert lemmas.lemma5(0.0, 2, 3, 1) == lemmas.lemma4(0.0, 2, 3, 0) == 0
+
+
+@pytest.mark.parametrize("tau", [0, -1, np.inf, [1, np.nan]])
+def test_a_scaling_needs_a_positive_tau(tau):
+    with pytest.raises(ValueError, match="positive and finite"):
+        lemmas.theorem1_scaling(tau, 1e-3)

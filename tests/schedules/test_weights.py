@@ -86,3 +86,14 @@ def test_a_list_of_eigenvalues_keeps_its_derivative(interface):
     found, x = qw.schedule(1, 1e-10), np.array([0.3, -0.6])
     slopes = gradient(interface, lambda x: qml.math.real(found.response([x[0], x[1]])).sum(), x)
     assert np.allclose(slopes, -np.sin(x), atol=1e-8)
+
+
+def test_angles_have_no_one_norm():
+    with pytest.raises(ValueError, match="angles, which have no s"):
+        qw.schedule(1.0, 1e-2, method="qsp").s()
+
+
+def test_with_weights_refuses_to_drop_a_derivative():
+    schedule = qw.schedule(1.0, rounds=0)
+    with pytest.raises(TypeError, match="a gradient cannot pass"):
+        gradient("autograd", lambda v: schedule.with_weights([v]).loss(), schedule.weights[0])

@@ -39,6 +39,7 @@ def test_training_beats_the_analytic_weights(tau, r, cutoffs, least_squares, gai
         {"rounds": 2},
         {"amplify": "none"},
         {"amplify": "correction", "oaa_steps": 2},
+        {"rounds": 0, "oaa_steps": 3},
         {"method": "taylor"},
     ],
 )
@@ -154,3 +155,26 @@ def test_tuned_search_under_other_options(tau, options):
     found = qw.schedule(tau, 1e-4, tuned=True, **options)
     assert sampled_error(found) <= found.error <= 1e-4
     assert all(getattr(found, name) == value for name, value in options.items())
+
+
+@pytest.mark.parametrize(
+    "tau, options", [(1, {"cutoffs": "paper"}), (2, {"rounds": 0, "segments": (2,)})]
+)
+def test_tuned_search_shortens_only_what_the_options_leave_open(tau, options):
+    found = qw.schedule(tau, 1e-4, tuned=True, **options)
+    assert sampled_error(found) <= found.error <= 1e-4
+    assert found.queries < qw.schedule(tau, 1e-4, **options).queries
+    if "segments" in options:
+        assert found.segments == options["segments"]
+    else:
+        assert found.cutoffs[1] == 3 * found.segments[0] * found.cutoffs[0]
+
+
+def test_tuned_search_for_no_time():
+    assert qw.schedule(0, tuned=True).queries == 0
+
+
+def test_a_matrix_function_takes_no_window():
+    walk = qw.matrix_function(qml.X(0) + qml.Z(0), np.cos, 1e-2)
+    with pytest.raises(ValueError, match="takes no window"):
+        qw.tune(walk, window=0.9)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import jv
 
 from pl_qwcorr.schedules.qsp import angles as qsp
-from pl_qwcorr.schedules.qsp import signal_response, walk_steps
+from pl_qwcorr.schedules.qsp import approximant, complement, signal_response, walk_steps
 from pl_qwcorr.schedules.qsp.fixed_point import autocorrelation
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
@@ -161,7 +161,35 @@ def test_autocorrelation_is_exact_up_to_the_largest_sizes(count, bits):
     draw = random.Random(0).randrange
     for entries in [draw(-(2**bits), 2**bits) for _ in range(count)], [2**bits - 1] * count:
         values = np.array(entries, object)
-        expected = [
-            values[: count - time_offset] @ values[time_offset:] for time_offset in range(count)
-        ]
+        expected = [values[: count - lag] @ values[lag:] for lag in range(count)]
         assert autocorrelation(values).tolist() == expected
+
+
+def test_one_angle_is_enough_for_a_rough_answer():
+    angles, x = qsp.angles_of_degree(0.3, 0), np.linspace(-1, 1, 2001)
+    expected = np.abs(np.cos(0.3) - 1j * x * np.sin(0.3) - np.exp(-0.3j * x)).max()
+    assert angles.shape == (1,) and circuit_error(angles, 0.3) == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_companion_matrix_takes_over_if_the_iteration_does_not_settle(monkeypatch):
+    monkeypatch.setattr(complement, "_ABERTH_SWEEPS", 1)
+    assert circuit_error(qsp.find_angles(140.0, 1e-6), 140.0) <= 1e-6
+
+
+def test_a_linear_programme_that_fails_is_reported(monkeypatch):
+    failure = approximant.optimize.OptimizeResult(success=False)
+    monkeypatch.setattr(approximant.optimize, "linprog", lambda *args, **kwargs: failure)
+    with pytest.raises(ValueError, match="found no angles.*no polynomial near"):
+        qsp.find_angles(1.0, 1e-6)
+
+
+def test_a_truncated_bessel_series_has_no_complement():
+    series = qsp.bessel_series(3.0)
+    with pytest.raises(qsp.SolverError, match="no complement"):
+        complement.rough_complement(qsp.Approximant(series.fixed[:6], series.tail(5)))
+
+
+def test_a_complement_far_from_the_right_one_is_refused():
+    target = qsp.approximant(qsp.bessel_series(3.0), 9)
+    with pytest.raises(qsp.SolverError, match="did not converge"):
+        complement.complement(target, 1e-6 * complement.rough_complement(target), 256)
