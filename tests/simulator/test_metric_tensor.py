@@ -148,3 +148,18 @@ def test_a_trainable_time_under_jax_names_the_way_out():
     x = pytest.importorskip("jax").numpy.array([0.3, 0.4])
     with pytest.raises(ValueError, match="Jacobian of qml.state"):
         qml.metric_tensor(timed())(x)
+
+
+@pytest.mark.parametrize("trainable", ["time", "coefficient"])
+def test_the_parameter_shift_transform_on_the_walk(trainable):
+    """The transform builds the circuit outside qml.grad, from values that are only marked."""
+
+    @qml.qnode(qml.device("lightning.qubit"))
+    def circuit(x):
+        field, time = (0.5, x) if trainable == "time" else (x, 0.5)
+        sentence = qml.pauli.PauliSentence({qml.pauli.PauliWord({0: "X"}): field})
+        qw.evolve(sentence, time, 1e-3, rounds=0)
+        return qml.expval(qml.Z(0))  # cos(x)
+
+    slope = qml.gradients.param_shift(circuit)(pnp.array(0.8))
+    assert slope == pytest.approx(-np.sin(0.8), abs=25 * 1e-3)

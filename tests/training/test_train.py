@@ -236,6 +236,7 @@ def test_progress(capsys):
         (SHORT, lambda w: np.nan, ValueError, "NaN"),
         (SHORT, lambda w: None, TypeError, "one real number"),
         (SHORT, lambda w: {"0": 3}, TypeError, "one real number"),
+        (SHORT, lambda w: w[1][w[1] >= SHORT.weights[1]], ValueError, "same shape"),
         (SHORT, lambda w: 1j, TypeError, "complex"),
         (SHORT, lambda w: 1 / 0, ZeroDivisionError, "division"),
         (SHORT, 1.0, TypeError, "function"),
@@ -281,3 +282,16 @@ def test_a_minimum_is_not_measured_again_and_again():
     vectors = np.array([np.concatenate(weights) for weights in calls[6:]])  # after the noise check
     distances = np.abs(vectors[:, None] - vectors).max(axis=2)
     assert distances[np.triu_indices(len(vectors), 1)].min() > 1e-9
+
+
+def test_noisy_weights_at_which_the_cost_is_nan_are_not_returned():
+    rng, calls = np.random.default_rng(0), []
+
+    def cost(weights):
+        """It breaks down after the first samples, everywhere but at the start."""
+        calls.append(weights)
+        broken = len(calls) > 44 and not np.array_equal(weights[1], UNCORRECTED.weights[1])
+        return residuals(SHORT)(weights) + 1e-4 * rng.normal(size=16) + (np.nan if broken else 0)
+
+    with pytest.warns(UserWarning, match="weights are unchanged"):
+        assert qw.train(UNCORRECTED, cost, steps=2) == UNCORRECTED
