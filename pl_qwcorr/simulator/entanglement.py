@@ -35,6 +35,7 @@ class Entanglement(OwnMeasurement):
         super().__init__(wires=Wires.all_wires(parts))
         self._kind, self._split = type(measurement), len(parts[0])
         self._base = getattr(measurement, "log_base", None)
+        self._shortname = measurement._shortname
 
     @property
     def hash(self) -> int:

@@ -119,6 +119,7 @@ class OwnMeasurement(StateMeasurement):
     """
 
     data: Sequence[Tensor] = ()
+    _shortname = "expval"  # qml.Tracker and qml.specs fail on a measurement without this name
 
 
 class Moment(OwnMeasurement):
@@ -133,7 +134,7 @@ class Moment(OwnMeasurement):
         self.tree = read(observable)
         super().__init__(wires=wires)
         self._source, self._observable, self.labels = source, observable, wires
-        self.is_variance = type(source) is VarianceMP
+        self.is_variance, self._shortname = type(source) is VarianceMP, source._shortname
         self.data = tuple(parameters_of(self.tree))
 
     @property

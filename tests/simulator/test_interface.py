@@ -78,3 +78,29 @@ print(round(circuit(0.5), 6), round(float(qml.grad(circuit)(qml.numpy.array(0.5)
 """
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert result.stdout.split() == ["0.540302", "-1.682942"], result.stderr
+
+
+def test_one_tape_with_one_measurement():
+    device = qml.device("qwcorr.qubit")
+    ops = [qml.RX(0.3, 0), qw.evolve(qml.X(0), 0.4, 1e-9)]
+    tape = qml.tape.QuantumScript(ops, [qml.expval(qml.Z(0))], trainable_params=[0])
+    assert device.supports_derivatives()
+    assert device.compute_vjp(tape, 2.0) == pytest.approx([-2 * np.sin(1.1)], abs=1e-8)
+    (ready,), _ = device.preprocess_transforms()([tape])
+    assert device.execute(ready) == pytest.approx(np.cos(1.1), abs=2e-9)
+
+
+@pytest.mark.parametrize(
+    "measure, name",
+    [
+        (lambda: qml.expval(qml.X(0) + qml.Z(0)), "expval"),
+        (lambda: qml.expval(qml.SparseHamiltonian(H.sparse_matrix(), 0)), "expval"),
+        (lambda: qml.purity(0), "purity"),
+    ],
+)
+def test_the_tracker_counts_the_measurements_that_the_device_replaces(measure, name):
+    circuit = qml.QNode(lambda: (qw.evolve(H, 0.4), measure())[1], qml.device("qwcorr.qubit"))
+    with qml.Tracker(circuit.device) as tracker:
+        circuit()
+    (resources,) = tracker.history["resources"]
+    assert resources.measurements == {f"{name}(all wires)": 1}
