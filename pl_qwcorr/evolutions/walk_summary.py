@@ -17,13 +17,16 @@ _LONGEST_LINE = 200
 
 
 def _composition(shape: Composition, node: Node) -> str:
-    """The tree in the names of the building blocks. An amplified PowerSum is a Segment."""
+    """The tree in the names of the building blocks.
+
+    An amplified PowerSum is a Segment if it has a Segment's norm. Otherwise it is ``Scaled``.
+    """
     match node:
         case Scaled(body):
             return _composition(shape, body)
         case Amplified(body, steps):
             inside = _composition(shape, body)
-            if inside == "PowerSum":
+            if inside == "PowerSum" and isinstance(body, Sum):
                 return "Segment" if steps == 1 else f"Segment(oaa_steps={steps})"
             return f"OAA({inside})" if steps == 1 else f"OAA({inside}, steps={steps})"
         case Product(body, repeats, tail):

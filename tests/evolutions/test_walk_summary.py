@@ -70,3 +70,12 @@ def test_a_traced_walk_prints():
     jax.jit(show)(WALK.weights[1])
     jax.grad(show_coefficient)(1.0)
     assert seen[0] == rows(WALK)["error"] and "traces" in seen[1] and seen[2].startswith("<=")
+
+
+@pytest.mark.parametrize("norm, expected", [(2.0, "Segment"), (2.4, "OAA(PowerSum)")])
+def test_only_the_block_of_a_segment_is_called_one(norm, expected):
+    op = qw.PowerSum(PLAN.weights[0], H, norm=norm)
+    walk = qw.Walk(qw.OAA(op, op.flag_wires))
+    segment = qw.Walk(qw.Segment(PLAN.weights[0], H))
+    assert np.allclose(walk.block(), segment.block()) == (expected == "Segment")
+    assert rows(walk)["composition"] == expected
