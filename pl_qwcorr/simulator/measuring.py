@@ -195,6 +195,4 @@ def choose_measurements(tape: QuantumScript, ways: Sequence[Callable]) -> tuple[
     unchanged = all(old is g.measurement for old, g in zip(tape.measurements, groups, strict=False))
     if unchanged:
         return [tape], lambda results: results[0]
-    if tape.shots.has_partitioned_shots:
-        return [new], lambda results: tuple(map(read, results[0]))
     return [new], lambda results: read(results[0])

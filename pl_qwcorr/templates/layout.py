@@ -137,7 +137,6 @@ def compose(
                 then = None if tail is None else build(tail)
                 counter = counters[max(_counter_wires(body), _counter_wires(tail)) :]
                 return Chain(build(body), repeats, then=then, counter_wires=counter)
-        raise AssertionError(f"no composition has the node {node}")
 
     return build(shape.tree)
 
