@@ -135,3 +135,8 @@ def test_complex_weights_have_right_gradients_also_at_zero(interface, device, me
 def test_a_function_of_one_number_is_shown_the_way_out():
     with pytest.raises(TypeError, match="np.vectorize"):
         qw.matrix_function(H, math.exp)
+
+
+def test_f_must_be_a_function():
+    with pytest.raises(TypeError, match="f must be a function of an array of energies, got list"):
+        qw.matrix_function(H, [1.0, 0.5])

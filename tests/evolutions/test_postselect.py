@@ -30,6 +30,8 @@ def test_samples_counts_and_probabilities_condition_alike():
     "results, wires, message",
     [
         ({"01": 3}, None, "pass wires="),
+        (np.zeros((5, 3)), None, "pass wires="),
+        (-np.ones((5, 2 + len(PLAN.work_wires))), None, "pass wires="),
         (np.zeros((5, 2)), [0, 1], "every work wire"),
         (np.ones((5, 2 + len(PLAN.work_wires))), None, "no result"),
     ],
@@ -37,6 +39,14 @@ def test_samples_counts_and_probabilities_condition_alike():
 def test_bad_input(results, wires, message):
     with pytest.raises(ValueError, match=message):
         qw.postselect(PLAN, results, wires)
+
+
+def test_a_density_matrix_and_a_schedule_are_refused():
+    plan = qw.plan(qml.X(0), 0.1, 1e-2, method="qsp")
+    with pytest.raises(ValueError, match="density matrix"):
+        qw.postselect(plan, np.eye(4, dtype=complex) / 4)
+    with pytest.raises(TypeError, match="Plan or Walk that ran, got Schedule"):
+        qw.postselect(plan.schedule, {"00": 1})
 
 
 def run(measurement, angle, **arguments):

@@ -242,6 +242,7 @@ def test_copies_and_validity():
         (lambda: qw.Evolution(PLAN), "composition of"),
         (lambda: segment(1) @ segment(1), "Chain"),
         (lambda: amplified(in_turn(segment(1), qml.adjoint(segment(1)))), "whole Walk"),
+        (lambda: qw.OAA(segment(1) @ segment(1), segment(1).flag_wires), "product of operations"),
         (lambda: qw.OAA(qml.RY(0.3, 0), [0]), "composition of"),
         (lambda: in_turn(segment(1), segment(1, 3, 2 * H)), "one encoding"),
         (lambda: in_turn(segment(1), segment(1, 3, H + qml.I(0))), "sum 1 has another H"),
@@ -284,3 +285,49 @@ def test_a_pickle_holds_no_hash_of_this_process():
     reopened = pickle.loads(pickle.dumps(body))
     assert "_hash" not in vars(reopened)
     assert reopened == body and hash(reopened) == hash(body)
+
+
+def test_the_error_needs_a_time():
+    with pytest.raises(TypeError, match=r"walk.error\(time\)"):
+        qw.Walk(segment(1)).error()
+
+
+def test_the_error_needs_the_values_of_the_weights():
+    jax, walk = pytest.importorskip("jax"), qw.Walk(segment(1, 2), time=1.0)
+    with pytest.raises(TypeError, match="outside jax.jit"):
+        jax.jit(lambda v: walk.with_weights([v]).error())(V)
+
+
+def test_regrouping_a_deep_nest_keeps_its_block():
+    """OAA of no steps changes nothing, so the block is that of the two segments in turn."""
+    op = in_turn(segment(0.3), segment(0.5, 2))
+    for _ in range(70):
+        op = amplified(op, 0)
+    walk = qw.Walk(op)
+    first, second = (function_of(qw.Walk(part), H) for part in (segment(0.3), segment(0.5, 2)))
+    assert distance(block(walk, [0]), second @ first) < 1e-11
+
+
+def test_a_walk_too_long_to_count_is_still_minimized():
+    weights = np.zeros(2**16 + 1)
+    weights[:3] = V
+    walk = qw.Walk(qw.PowerSum(weights, H), minimize="cnot")
+    assert distance(walk.block(), qw.Walk(qw.PowerSum(V, H)).block()) < 1e-11
+    with pytest.raises(ValueError, match="limit of 65535"):
+        walk.resources()
+
+
+@pytest.mark.parametrize("message", ["only some are trainable", "coefficients differ"])
+def test_all_parts_must_have_the_same_trainable_coefficients(message):
+    def build(values):
+        first, second = (
+            segment(1, 3, qml.Hamiltonian(c, [qml.Z(0), qml.X(0)])) for c in (values, [0.4, 0.6])
+        )
+        if message == "coefficients differ":
+            second = qml.ops.functions.bind_new_parameters(
+                first, [first.data[0], first.data[1] / 2]
+            )
+        return qw.Walk(in_turn(first, second)).scale
+
+    with pytest.raises(ValueError, match=message):
+        qml.grad(build)(qml.numpy.array([0.4, 0.6]))

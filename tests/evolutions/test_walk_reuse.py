@@ -88,6 +88,12 @@ def edited(**changes):
     return json.dumps(entries | changes)
 
 
+def edited_function(**changes):
+    entries = json.loads(qw.matrix_function(H, np.cos, 1e-2, spectrum=(-1, 2)).to_json())
+    del entries["checksum"]
+    return json.dumps(entries | {"function": entries["function"] | changes})
+
+
 def nested(depth):
     circuit = {"kind": "Segment", "oaa_steps": 1}
     for _ in range(depth):
@@ -112,6 +118,12 @@ def nested(depth):
         (edited(weights=[[0.1]] * 10_001), "more than 10000"),
         (edited(weights=[["1"], [1.0]]), "finite number"),
         (edited(method="qsp"), "method"),
+        (edited(window=0), "window must be positive"),
+        (edited(circuit=nested(1) | {"steps": "1"}), "cannot be built: steps"),
+        (edited_function(fit_error=-1), "errors that are not negative"),
+        (edited_function(coefficients=[]), "needs coefficients"),
+        (edited_function(spectrum=[2, -1]), "must be a pair"),
+        (edited_function().replace('"tau": null', '"tau": 1'), "no tau"),
         (edited(function={}), "lacks"),
     ],
     ids=lambda value: value[:12],
@@ -211,3 +223,10 @@ def test_walks_stored_in_version_1_still_open():
     assert walk.queries == 48 and distance(walk, h) <= walk.error() < 6.3e-3
     function = qw.Walk.from_json((folder / "function-v1.json").read_bytes(), h)
     assert np.linalg.norm(function.block() - expm(qml.matrix(h)), 2) <= function.error() <= 1e-4
+
+
+def test_the_outline_opens_an_oaa_around_another_norm():
+    op = qw.PowerSum(V, H, norm=2.4)
+    first = qml.draw(qw.Walk(qw.OAA(op, op.flag_wires)).outline)().splitlines()[0]
+    boxes = [box.strip("─┤ ") for box in first.split("╭")[1:]]
+    assert boxes == ["T", "PowerSum", "PowerSum†", "PowerSum", "T†"]

@@ -1,5 +1,7 @@
 """plan.block() against the gates and against expm."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -85,3 +87,28 @@ def test_refusals():
         qml.grad(lambda c: qml.math.real(qw.plan(qml.X(0) * c, 1.0).block()[0, 0]))(
             qml.numpy.array(0.5)
         )
+
+
+@pytest.mark.parametrize("pauli", [qml.X, qml.Y])
+def test_an_encoding_that_gives_only_its_product_with_vectors(pauli):
+    matrix = pauli.compute_matrix()
+
+    class MatrixFree(qw.Encoding):
+        def __init__(self):
+            super().__init__(wires=[0], alpha=1.0, ancillas=1)
+
+        def prepare(self, registers):
+            return []
+
+        def involution(self, registers, controls):
+            gate = pauli(registers.system)
+            return [qml.ctrl(gate, controls) if controls else gate]
+
+        def matrix(self):
+            raise NotImplementedError
+
+        def operator(self):
+            return SimpleNamespace(apply=matrix.__matmul__, bounds=(-1, 1), real=pauli is qml.X)
+
+    plan = qw.plan(MatrixFree(), 0.7)
+    assert distance(plan.block(), exact(matrix, plan)) <= plan.error

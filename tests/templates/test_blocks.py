@@ -149,6 +149,8 @@ def test_an_evolution_is_its_blocks_composed_by_hand():
     "build, message",
     [
         (lambda: qw.PowerSum([1.0, 0.6], H), "too large"),
+        (lambda: qw.PowerSum(V, H, norm=0), "norm must be positive"),
+        (lambda: qw.WalkStep(2 * qml.I()), "acts on no wires"),
         (lambda: qw.Segment([], H), "non-empty"),
         (lambda: qw.Segment(V, H, work_wires=[1]), "4 are needed"),
         (lambda: qw.OAA(qml.X(0), [1]), "flag_wires"),
@@ -179,3 +181,11 @@ def test_oaa_of_an_operation_with_unhashable_settings():
 @pytest.mark.slow
 def test_a_heralded_evolution_is_valid():
     qml.ops.functions.assert_valid(qw.evolve(qml.X(0), 0.1, 1e-2, amplify="none"))
+
+
+def test_oaa_takes_an_operation_that_has_only_a_matrix():
+    class Rotation(qml.operation.Operation):
+        compute_matrix = staticmethod(qml.RY.compute_matrix)
+
+    op = qw.OAA(Rotation(0.4, wires=["flag"]), ["flag"])
+    assert qml.matrix(op)[0, 0] == pytest.approx(np.sin(3 * np.arcsin(np.cos(0.2))), abs=1e-14)
