@@ -87,3 +87,8 @@ def test_without_a_gate_on_the_work_wires_reuse_is_still_refused(between):
         qml.apply(WALK)
         between()
         qml.apply(WALK)
+
+
+def test_too_many_wires_for_gates_are_refused():
+    with pytest.raises(DeviceError, match="wires are too many"):
+        measured(lambda angle: (qml.Identity(range(30)), by_hand(angle)), "qwcorr.qubit")(0.9)

@@ -177,3 +177,55 @@ def test_torch_results_stay_tensors_and_follow_updates_in_place():
     a[1] = 0
     held = qml.QNode(lambda: (qml.RY(0.7, 1), qml.apply(op), z())[2], qml.device("qwcorr.qubit"))
     assert float(held()) == pytest.approx(qnode(z)(a.double().numpy()), abs=1e-12)
+
+
+def rotating_circuit(kind):
+    """<Z> = cos(angle + 2 c) after RY(angle) and an evolution under c Y for unit time."""
+
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def circuit(angle, c):
+        qml.RY(angle, 0)
+        if kind == "constant":
+            qw.evolve(qml.s_prod(c, qml.Y(0)), 1.0, 1e-9, bounds=1.0)
+        else:
+            drive = qml.dot([lambda p, t: p], [qml.Y(0)])
+            qw.evolve_driven(drive, [c], 1.0, 1e-9, steps=1, bounds=1.0)
+        return qml.expval(qml.Z(0))
+
+    return circuit
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["constant", "driven"])
+def test_forward_mode_in_the_state_and_the_coefficients_at_once(kind):
+    jax = pytest.importorskip("jax")
+    _, slope = jax.jvp(rotating_circuit(kind), (0.2, 0.3), (1.0, 0.5))
+    assert slope == pytest.approx(-2 * np.sin(0.8), abs=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["constant", "driven"])
+@pytest.mark.parametrize("order", ["reverse twice", "forward of reverse", "reverse of forward"])
+def test_a_mixed_second_derivative_with_the_coefficients_is_refused(kind, order):
+    torch, circuit = pytest.importorskip("torch"), rotating_circuit(kind)
+    dual = torch.autograd.forward_ad
+    angle, c = (torch.tensor(x, dtype=torch.float64, requires_grad=True) for x in (0.2, 0.3))
+    with pytest.raises(TypeError, match="first derivatives only"):
+        if order == "reverse twice":
+            qml.grad(lambda c: qml.grad(circuit, 0)(pnp.array(0.2), c))(pnp.array(0.3))
+        elif order == "forward of reverse":
+            jax = pytest.importorskip("jax")
+            jax.jvp(lambda c: jax.grad(circuit)(0.2, c), (0.3,), (1.0,))
+        else:
+            with dual.dual_level():
+                result = circuit(angle, dual.make_dual(c, torch.ones_like(c)))
+                slope = dual.unpack_dual(result).tangent
+            slope.backward()
+
+
+@pytest.mark.slow
+def test_torch_gradcheck():
+    """It compares with finite differences, and also passes back gradients that are undefined."""
+    torch = pytest.importorskip("torch")
+    point = [torch.tensor(x, dtype=torch.float64, requires_grad=True) for x in (0.2, 0.3)]
+    assert torch.autograd.gradcheck(rotating_circuit("constant"), point)

@@ -199,3 +199,44 @@ def test_the_entropy_of_half_of_18_sites():
     entropy, state = quench()
     weights = np.linalg.svd(state.reshape(512, 512), compute_uv=False) ** 2
     assert entropy == pytest.approx(-np.sum(weights * np.log(weights + 1e-300)), abs=1e-10)
+
+
+def test_a_cache_tells_different_measurements_apart():
+    def tape(measurement, time=0.7, wires=WIRES):
+        H = qml.dot([1.0, 0.6], [X[0] @ Y[1], X[1] @ X[2]])
+        ops = [qml.RY(0.5, "q1"), qw.evolve(H, time, wires=wires)]
+        return qml.tape.QuantumScript(ops, [measurement])
+
+    def sparse_observable(op):
+        return qml.SparseHamiltonian(op.sparse_matrix(WIRES[:2]), WIRES[:2])
+
+    first, second = Z[0] + Z[1], Z[0] + 2 * Z[1]
+    small = [
+        *map(qml.expval, (first, second, sparse_observable(first), sparse_observable(second))),
+        qml.vn_entropy("q0"),
+        qml.vn_entropy("q0", log_base=2),
+        qml.vn_entropy("q1"),
+        qml.purity("q0"),
+    ]
+    tapes = [tape(measurement, wires=WIRES[:3]) for measurement in small]
+    tapes += [tape(qml.expval(first)), tape(qml.expval(second)), tape(qml.expval(first), 0.2)]
+    device = qml.device("qwcorr.qubit")
+    expected = qml.execute(tapes, device, cache=False)
+    with qml.Tracker(device) as tracker:
+        cached = qml.execute(2 * tapes, device, cache=True)
+    assert cached == pytest.approx(2 * expected, abs=1e-12)
+    assert tracker.totals["simulations"] == len(tapes)
+
+
+@pytest.mark.slow
+def test_jax_measures_a_state_after_a_later_gate():
+    jax = pytest.importorskip("jax")
+
+    @jax.jit
+    @qml.qnode(qml.device("qwcorr.qubit"))
+    def rotated(angle):
+        qw.evolve(Y[0], 0.3, EPSILON, wires=WIRES)
+        qml.RY(angle, "q0")
+        return qml.expval(Z[0] + 2 * X[0])
+
+    assert rotated(0.2) == pytest.approx(np.cos(0.8) + 2 * np.sin(0.8), abs=6 * EPSILON)

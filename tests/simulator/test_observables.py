@@ -187,3 +187,32 @@ def test_success_inside_a_sum_inside_a_product_and_factors_with_complex_coeffici
     first, second = moments(turned)
     expected = moments((X(0) + 0.5) @ Z(1))[0] / PLAN.scale**2, second - first**2
     assert np.allclose(circuit(), expected, atol=32 * EPSILON, rtol=0)
+
+
+RAISING = X(0) + 1j * Y(0)
+
+
+@pytest.mark.parametrize(
+    "observable",
+    [
+        qml.prod(RAISING, X(0) - 1j * Y(0), qml.Hadamard(1)),
+        qml.Hadamard(1) + 2 * qml.I(),
+        qml.adjoint(qml.Hadamard(1)),
+        X(2) @ qml.pow(qml.Hadamard(1), 3),
+    ],
+    ids=["complex factors", "identity without wires", "adjoint", "power in a product"],
+)
+def test_unusual_observables(observable, monkeypatch):
+    monkeypatch.setattr(block_qubit, "WAYS", measuring.WAYS[2:])
+
+    @qml.qnode(DEVICE)
+    def circuit():
+        prepare(0.4)
+        qw.Evolution(PLAN)
+        return qml.expval(observable), qml.var(observable), qml.expval(PLAN.success() @ observable)
+
+    # qml.matrix adds an identity without wires to every entry, so the reference gives it a wire.
+    is_sum = isinstance(observable, qml.ops.Sum)
+    first, second = moments(qml.Hadamard(1) + 2 * qml.I(1) if is_sum else observable)
+    expected = first, second - first**2, first / PLAN.scale**2
+    assert np.abs(np.subtract(circuit(), expected)).max() <= 4**2 * 4 * EPSILON

@@ -94,3 +94,38 @@ def test_it_keeps_its_gates_with_a_warning_if_its_work_wires_are_used():
     with pytest.warns(UserWarning, match="gate by gate"):
         ours = qml.QNode(circuit, qml.device("qwcorr.qubit"))()
     assert ours == pytest.approx(qml.QNode(circuit, qml.device("lightning.qubit"))(), abs=1e-11)
+
+
+def test_using_its_work_wires_is_refused_if_the_gates_cannot_fit():
+    with pytest.raises(qml.exceptions.DeviceError, match="does not simulate work wires"):
+        run(lambda: (qml.Identity(range(30)), Inner(WIRES)), lambda: qml.probs(WIRES[:2]))
+
+
+def test_a_power_that_fails_gives_the_reason():
+    class Holding(qml.operation.Operation):
+        def __init__(self):
+            self.hyperparameters["evolution"] = qw.Evolution(PLAN)
+            super().__init__(wires=WIRES)
+
+        def pow(self, z):
+            return self.hyperparameters["evolution"].pow(z)
+
+    tape = qml.tape.QuantumScript([qml.pow(Holding(), 2)], [qml.expval(qml.Z(0))])
+    with pytest.raises(ValueError, match="shares its work wires"):
+        qml.execute([tape], qml.device("qwcorr.qubit"))
+
+
+def test_an_operation_that_only_the_graph_can_decompose():
+    class GraphOnly(qml.operation.Operation):
+        def decomposition(self):
+            raise qml.exceptions.DecompositionUndefinedError
+
+    @qml.register_resources({qml.RY: 1})
+    def rule(wires):
+        qml.RY(0.4, wires)
+
+    with graph(True), qml.decomposition.local_decomps():
+        qml.add_decomps(GraphOnly, rule)
+        state = run(lambda: (GraphOnly(0), qw.Evolution(PLAN)), lambda: qml.probs(0))
+    expected = expm(-1.3j * qml.matrix(H)) @ [np.cos(0.2), np.sin(0.2)]
+    assert state == pytest.approx(np.abs(expected) ** 2, abs=4e-9)

@@ -4,7 +4,15 @@ import warnings
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import SMALL, block, distance, exact, random_matrix, random_pauli_sum
+from helpers import (
+    SMALL,
+    block,
+    central_difference,
+    distance,
+    exact,
+    random_matrix,
+    random_pauli_sum,
+)
 from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 from scipy.sparse.linalg import expm_multiply
@@ -269,3 +277,58 @@ def test_it_fails_loudly_without_its_place_in_the_pipeline(monkeypatch):
     monkeypatch.setattr(qml.devices.DefaultQubit, "preprocess_transforms", lambda *_: empty)
     with pytest.raises(DeviceError, match="no decompose step"):
         fast(lambda: (qw.Evolution(GOOD), qml.state())[1])()
+
+
+@pytest.mark.parametrize(
+    "body, message",
+    [
+        (lambda: qml.pow(qw.Evolution(GOOD), 10**9), "runs tau up to 1e"),
+        (lambda: qw.Walk(qw.PowerSum([0.0, 0.0], H)), "never succeeds"),
+        (lambda: (qml.Identity(range(30)), qw.WalkStep(H)), "whole evolutions only"),
+    ],
+)
+def test_what_cannot_be_run_is_refused_by_its_cause(body, message):
+    with pytest.raises(DeviceError, match=message):
+        fast(lambda: (body(), qml.expval(qml.Z(0)))[1])()
+
+
+def test_a_wide_hamiltonian_that_is_applied_as_a_gate_warns():
+    def circuit():
+        qml.sum(*map(qml.X, range(9)))
+        qw.Evolution(GOOD)
+        return qml.expval(qml.Z(0))
+
+    with pytest.warns(UserWarning, match="applies a Sum .* part of a Hamiltonian"):
+        qml.workflow.construct_batch(fast(circuit), "device")()
+
+
+def test_a_traced_hamiltonian_that_is_applied_as_a_gate_warns():
+    jax = pytest.importorskip("jax")
+
+    def circuit(c):
+        c * qml.X(0) + qml.Z(0)
+        qw.Evolution(GOOD)
+        return qml.expval(qml.Z(0))
+
+    with pytest.warns(UserWarning, match="applies a Sum .* part of a Hamiltonian"):
+        jax.eval_shape(fast(circuit), 0.5)
+
+
+def test_a_spectator_wire_that_stays_in_one_state():
+    """Half of the vectors that H acts on are then 0, and are skipped."""
+    words = [qml.X(i) @ qml.Y(i + 1) for i in range(6)] + [qml.Z(0)]
+    matrices = np.array([qml.matrix(word, range(7)) for word in words])
+
+    def circuit(c):
+        qml.X(7)
+        qw.evolve(qml.Hamiltonian(c, words), 0.4, 1e-10, wires=range(7))
+        return qml.probs([0, 7])
+
+    def expected(c):
+        state = expm_multiply(-0.4j * np.tensordot(c, matrices, 1), np.eye(128)[0])
+        return np.linalg.norm(state[64:]) ** 2
+
+    c = np.linspace(0.5, 1.0, 7)
+    assert fast(circuit)(c) == pytest.approx([0, 1 - expected(c), 0, expected(c)], abs=1e-9)
+    slopes = qml.grad(lambda c: fast(circuit)(c)[3])(pnp.array(c))
+    assert np.abs(slopes - central_difference(expected, c)).max() < 1e-7

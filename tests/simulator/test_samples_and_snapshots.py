@@ -88,3 +88,33 @@ def test_a_snapshot_is_the_same_whether_or_not_success_is_measured(wires, condit
     plain = qml.snapshots(qnode(lambda: qml.expval(qml.Z(0)), before, wires=wires))()
     for tag in "state", "probs":
         assert np.array_equal(flagged[tag], plain[tag])
+
+
+def test_samples_of_a_given_type_and_of_a_multiple_of_success_share_their_draws():
+    def measure():
+        others = SUCCESS, SUCCESS @ qml.Z(0), SUCCESS @ (3 * qml.I())
+        return qml.sample(qml.Z(0), dtype="int8"), *map(qml.sample, others)
+
+    z, success, joint, tripled = qnode(measure, shots=200)()
+    assert z.dtype == np.int8 and 0 < success.sum() < 200 and set(z) == {-1, 1}
+    assert np.array_equal(joint, success * z) and np.array_equal(tripled, 3 * success)
+
+
+def test_samples_after_a_postselection_warn():
+    def before():
+        qml.H(0)
+        qml.measure(0, postselect=1)
+
+    with pytest.warns(UserWarning, match="shot by shot"):
+        qnode(lambda: (qml.sample(SUCCESS), qml.sample(SUCCESS @ qml.Z(0))), before, shots=20)()
+
+
+def test_all_wires_include_one_that_is_measured_only_with_success():
+    def measure():
+        return qml.probs(), qml.expval(qml.Z(0)), qml.expval(SUCCESS @ qml.Z(1))
+
+    probabilities, z, _ = qnode(measure)()
+    expected = np.abs(PLAN.block()[:, 0]) ** 2
+    expected /= expected.sum()
+    assert probabilities == pytest.approx(np.kron(expected, [1, 0]), abs=1e-12)
+    assert z == pytest.approx(expected @ [1, -1], abs=1e-12)

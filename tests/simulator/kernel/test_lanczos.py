@@ -10,6 +10,7 @@ from numpy.polynomial.chebyshev import chebinterpolate, chebval
 import pl_qwcorr as qw
 from pl_qwcorr.simulator.kernel import lanczos, sector
 from pl_qwcorr.simulator.kernel.matrix_free import MatrixFreeSpace
+from pl_qwcorr.simulator.kernel.recurrence import Interval, Recurrence
 
 WORDS = [qml.Z(i) @ qml.Z(i + 1) for i in range(8)] + [qml.X(i) for i in range(9)]
 H = qml.dot(np.cos(np.arange(18)), [*WORDS, qml.Y(0) @ qml.Z(4)])
@@ -52,3 +53,16 @@ def test_a_sector_is_kept_as_a_matrix_if_the_free_memory_allows(monkeypatch, fre
     monkeypatch.setattr(sector, "free_memory", lambda: free)
     space = MatrixFreeSpace(qw.PauliEncoding(qml.spin.heisenberg("chain", [20])).operator(), 500)
     assert type(space.restricted_to(500, np.eye(1, 2**20, 0x55555))) is expected
+
+
+def test_the_recurrence_takes_over_if_the_basis_does_not_fit(monkeypatch):
+    rough = np.random.default_rng(0).normal(size=(1, 40)) + 0j
+    amplitudes = np.ones((1, 512), complex)
+    space, vectors = MatrixFreeSpace(ENCODING.operator(), 1), amplitudes @ STATES.T
+    radius = np.abs(ENERGIES).max()  # with no slack, Lanczos's method needs all 40 vectors
+    monkeypatch.setattr(lanczos, "free_memory", lambda: 2 * 25 * vectors.nbytes)
+    monkeypatch.setattr(MatrixFreeSpace, "suits_lanczos", True)
+    assert lanczos.by_lanczos(space, 0.0, radius, rough, vectors) is None
+    (result,) = Recurrence(space, Interval(0.0, radius)).series(rough, vectors)
+    exact = (amplitudes * chebval(ENERGIES / radius, rough[0])) @ STATES.T
+    assert np.linalg.norm(result - exact) < 1e-12 * np.linalg.norm(exact)
