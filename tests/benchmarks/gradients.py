@@ -34,7 +34,7 @@ def coefficients(qubits, pairs):
         qw.evolve(qml.Hamiltonian(values, ops), time, epsilon=1e-10)
         return qml.expval(qml.Z(0))
 
-    for _ in range(3):  # so that the compiled loops are loaded
+    for _ in range(3):  # so that the compiled kernel is loaded
         qml.grad(circuit)(qml.numpy.array(values))
     forward, _ = timed(lambda: circuit(values))
     backward, slope = timed(lambda: qml.grad(circuit)(qml.numpy.array(values)))

@@ -1,8 +1,8 @@
-"""Whole jobs beside the tools that users would otherwise pick, for docs/performance.md.
+"""End-to-end benchmarks against the tools that users would otherwise pick, for docs/performance.md.
 
 Run as ``python tests/benchmarks/jobs.py [section ...]``. Our time is the whole QNode call, with the
-compiled loops loaded and this package's caches empty. Each peer builds its own operator in a sector
-chosen by hand, and takes the fewest steps that reach our error. The peers come with the
+compiled kernel loaded and this package's caches empty. Each other tool builds its own operator in a
+sector chosen by hand, and takes the fewest steps that reach our error. Those tools come with the
 ``benchmarks`` extra.
 """
 

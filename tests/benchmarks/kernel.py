@@ -1,7 +1,7 @@
 """The simulator's speed and memory in docs/performance.md, beside exact simulation by hand.
 
 Run as ``python tests/benchmarks/kernel.py [section ...]``. Our time is the whole QNode call at
-epsilon 1e-10, planning included, with the compiled loops loaded beforehand. QuSpin comes with the
+epsilon 1e-10, planning included, with the compiled kernel loaded beforehand. QuSpin comes with the
 ``benchmarks`` extra.
 """
 
@@ -179,7 +179,7 @@ def peak_gib():
 
 
 def peak(label, H, qubits, make_state, duration):
-    evolved(xyz(18), random_state(18), 0.1)  # loads the loops
+    evolved(xyz(18), random_state(18), 0.1)  # loads the compiled kernel
     before = peak_gib()
     state = make_state(qubits)
     seconds, _ = timed(lambda: evolved(H, state, duration), 1)
@@ -217,7 +217,7 @@ def compiling():
 
 
 def run_sections(sections):
-    """Those named on the command line, or else all, once the compiled loops are loaded."""
+    """Those named on the command line, or else all, once the compiled kernel is loaded."""
     evolved(xyz(18), random_state(18), 0.1), evolved(chain(18), neel_state(18), 1.0)
     for section in sections:
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:

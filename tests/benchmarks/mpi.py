@@ -47,7 +47,7 @@ def job(sites, runs, split):
         return *(clocks() - start), *np.median(steps, axis=0), value
 
     Recurrence._step = timed_step
-    quench(18)  # loads the compiled loops
+    quench(18)  # loads the compiled kernel
     before = psutil.Process().memory_info().rss
     seconds, cpu, product, product_cpu, value = min(quench(sites) for _ in range(runs))
     peak = world.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before, max)

@@ -249,7 +249,7 @@ def gates():
 SECTIONS = {f.__name__: f for f in (planning, trotter, scaling, gradient, by_hand, gates)}
 
 if __name__ == "__main__":
-    fast(random_state(18), 0.1)  # loads the compiled loops
+    fast(random_state(18), 0.1)  # loads the compiled kernel
     for section in sys.argv[1:] or SECTIONS:
         print(SECTIONS[section].__doc__, flush=True)
         SECTIONS[section]()

@@ -1,4 +1,4 @@
-"""Pauli sums by the compiled loops, and entanglement from the reduced state."""
+"""Pauli sums by the compiled kernel, and entanglement from the reduced state."""
 
 import tracemalloc
 

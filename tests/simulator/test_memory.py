@@ -46,7 +46,7 @@ def test_a_run_that_would_not_fit_is_announced(name, gradient, monkeypatch):
     def run():
         return qml.grad(circuit)(qml.numpy.array(0.3)) if gradient else circuit(0.3)
 
-    run()  # which loads the compiled loops
+    run()  # which loads the compiled kernel
     tracemalloc.start()
     run()
     peak = tracemalloc.get_traced_memory()[1]

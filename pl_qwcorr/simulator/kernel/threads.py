@@ -1,7 +1,7 @@
 """Sharing a compiled loop between threads.
 
-These are Python threads, and the loops release the GIL. Unlike OpenMP's threads they survive a
-fork, and the main thread can handle Ctrl-C between two loops.
+These are Python threads, and the compiled kernel releases the GIL. Unlike OpenMP's threads they
+survive a fork, and the main thread can handle Ctrl-C between two loops.
 """
 
 import os

@@ -1,4 +1,4 @@
-"""qwcorr.qubit on the compiled loops: its results, its memory, and when it loads them."""
+"""qwcorr.qubit on the compiled kernel: its results, its memory, and when it is loaded."""
 
 import os
 import signal
@@ -328,7 +328,7 @@ def test_the_limit_of_an_enclosing_control_group(entry, file, tmp_path, monkeypa
 
 
 def test_an_alpha_below_the_sum_of_the_coefficients(monkeypatch):
-    """The loops' cheapest bounds on the spectrum then reach beyond alpha."""
+    """The kernel's cheapest bounds on the spectrum then reach beyond alpha."""
     monkeypatch.setattr(
         "pl_qwcorr.simulator.kernel.matrix_free._STEP", 0.0
     )  # so no better bound pays
