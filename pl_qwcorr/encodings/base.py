@@ -37,6 +37,10 @@ NORM_WIRES = 16
 _RENAMED = {"_ancillas": "num_ancillas", "_scratch": "num_scratch", "_gates": "step_gates"}
 
 
+class NoMatrixError(ValueError):
+    """The user did not give the encoding a matrix. Its gates can still be run."""
+
+
 class Registers(NamedTuple):
     """The wires on which T and S act.
 
@@ -357,11 +361,7 @@ class Encoding(Value, ABC):
 
     def norm_at_least(self) -> float:
         """A lower bound on ||H - shift||. It is close to the norm if H is small enough."""
-        if len(self.wires) > NORM_WIRES:
-            return 0.0
-        try:
-            matrix = sparse.csr_array(self.matrix())
-        except NotImplementedError:
+        if len(self.wires) > NORM_WIRES or (matrix := known_matrix(self)) is None:
             return 0.0
         if matrix.shape[0] <= DENSE_ROWS or matrix.nnz == 0:
             return float(np.linalg.norm(matrix.toarray(), 2)) if matrix.nnz else 0.0
@@ -387,6 +387,14 @@ class Encoding(Value, ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self.wires)} wires, alpha={self.alpha:.6g})"
+
+
+def known_matrix(encoding: Encoding) -> sparse.csr_array | None:
+    """The matrix of H - shift, or None if the encoding has only gates or only an operator."""
+    try:
+        return sparse.csr_array(encoding.matrix())
+    except (NotImplementedError, NoMatrixError):
+        return None
 
 
 class PauliWordsEncoding(Encoding):

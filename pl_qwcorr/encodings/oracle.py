@@ -17,7 +17,7 @@ from pl_qwcorr._base.arguments import integer
 from pl_qwcorr._base.value import Value, distinct_texts
 from pl_qwcorr._base.wires import exact_wires
 from pl_qwcorr._pennylane.operation import Settings
-from pl_qwcorr.encodings.base import Registers
+from pl_qwcorr.encodings.base import NoMatrixError, Registers
 from pl_qwcorr.encodings.oracle_check import read_oracles
 from pl_qwcorr.encodings.sparse_walk import SparseWalk, walk_registers
 from pl_qwcorr.encodings.value_format import ValueFormat
@@ -231,11 +231,8 @@ class OracleEncoding(SparseWalk):
     def matrix(self) -> sparse.csr_array:
         require_matrix_size(self.wires)
         if self._matrix is None:
-            raise ValueError(
+            raise NoMatrixError(
                 "this OracleEncoding has no matrix, which qwcorr.qubit needs. Pass matrix= when "
                 "making it (read_matrix() gives one for small oracles), or use lightning.qubit"
             )
         return self._matrix.copy()
-
-    def norm_at_least(self) -> float:
-        return 0.0 if self._matrix is None else super().norm_at_least()

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pl_qwcorr.encodings.base import NORM_WIRES, Encoding
+from pl_qwcorr.encodings.base import NORM_WIRES, Encoding, known_matrix
 from pl_qwcorr.hamiltonian.extremes import DENSE_ROWS, extreme_vector
 
 
@@ -12,11 +12,7 @@ def _matrix(encoding: Encoding, most_rows: int) -> sparse.csr_array | None:
 
     It is None if the encoding has no matrix, or if that has more than ``most_rows`` rows.
     """
-    if 2 ** len(encoding.wires) > most_rows:
-        return None
-    try:
-        matrix = sparse.csr_array(encoding.matrix())
-    except NotImplementedError:
+    if 2 ** len(encoding.wires) > most_rows or (matrix := known_matrix(encoding)) is None:
         return None
     return matrix[: encoding.given_rows, : encoding.given_rows]
 
