@@ -28,7 +28,8 @@ class _QueuedArithmetic(QueueReader):
 
     def __init__(self, queue: AnnotatedQueue):
         super().__init__(queue)
-        self.spin_models: list[Operator] = []
+        # Sums that are never meant as gates. They are removed whatever H is.
+        self.never_gates: list[Operator] = []
         self._entries: list[Operator] = []
         self._indexed = 0  # how many of the entries have been put into _entries_by_id
         self._entries_by_id: dict[int, list[Operator]] = defaultdict(list)
@@ -36,8 +37,8 @@ class _QueuedArithmetic(QueueReader):
     def _add(self, entry: Any) -> None:
         if not isinstance(entry, Sum | Prod | SProd) or _is_applied_copy(entry):
             return
-        if _is_spin_model(entry):
-            self.spin_models.append(entry)
+        if _is_spin_model(entry) or _is_empty_sum(entry):
+            self.never_gates.append(entry)
         self._entries.append(entry)
 
     def has_entries_besides(self, H: Any) -> bool:
@@ -98,6 +99,11 @@ def _is_spin_model(op: Operator) -> bool:
     if not isinstance(first, SProd) or not isinstance(first.base, qml.Identity):
         return False
     return isinstance(first.scalar, float) and first.scalar == 0
+
+
+def _is_empty_sum(op: Operator) -> bool:
+    """Whether ``op`` is ``qml.Hamiltonian([], [])``, from which a loop builds H up with ``+=``."""
+    return isinstance(op, LinearCombination) and not op.ops
 
 
 def _is_mapped_to(first: LinearCombination, second: LinearCombination) -> bool:
@@ -191,9 +197,9 @@ def unqueue(H: Any) -> None:
                 if products:
                     for op in takewhile(_Ingredients(H).is_converted_term, products):
                         queue.remove(op)
-            spin_models = _QueuedArithmetic.of(queue).spin_models
-            while spin_models:
-                queue.remove(spin_models.pop())
+            never_gates = _QueuedArithmetic.of(queue).never_gates
+            while never_gates:
+                queue.remove(never_gates.pop())
             if isinstance(H, Operator | PauliSentence):
                 _unqueue_sources(H, queue, enclosing=depth > 0)
                 queue.remove(H)

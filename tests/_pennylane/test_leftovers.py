@@ -44,6 +44,7 @@ RIGHT = {
     "zero multiple": lambda: 0 * hamiltonian() + X(1),
     "sums": lambda: hamiltonian() + 3 * hamiltonian() - 2 * X(1),
     "built-in sum": lambda: sum(qml.Hamiltonian([1.0], [X(i)]) for i in range(3)),
+    "built up from nothing": lambda: qml.Hamiltonian([], []) + 0.5 * X(0) + hamiltonian(),
     "dot": lambda: qml.dot([2.0, 3.0], [ising(), 2 * hamiltonian()]),
     "simplified": lambda: 2 * (X(0) + X(0) + Z(1)).simplify(),
     "simplified multiple": lambda: qml.simplify(2 * hamiltonian()),
@@ -154,3 +155,22 @@ def test_a_unitary_sum_is_no_stray():
         warnings.simplefilter("error")
         result = run(lambda: ((X(0) + Z(0)) / np.sqrt(2), 1j * Z(0), qw.evolve(Z(0), 0.7)))
     assert np.allclose(result, 0.5)
+
+
+def test_a_multiple_whose_coefficients_jit_hides():
+    jax = pytest.importorskip("jax")
+
+    def circuit(x):
+        qw.evolve(2 * qml.Hamiltonian(x, [Z(0), X(0)]), 0.7, bounds=2.0)
+
+    recorded = []
+    jax.make_jaxpr(lambda x: recorded.extend(names(lambda: circuit(x))))(np.array([0.5, 0.3]))
+    assert recorded == ["Evolution"]
+
+
+def test_a_product_of_rotations_just_before_h_stays():
+    def circuit():
+        qml.RX(0.1, 0) @ qml.RY(0.2, 1)
+        qw.evolve(X(0) + Z(1), 0.7)
+
+    assert names(circuit) == ["Prod", "Evolution"]
