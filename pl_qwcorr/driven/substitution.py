@@ -13,7 +13,14 @@ from copy import copy
 from functools import cache, partial
 from importlib import import_module
 from operator import is_
-from types import CellType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import (
+    CellType,
+    FunctionType,
+    MemberDescriptorType,
+    MethodType,
+    ModuleType,
+    SimpleNamespace,
+)
 from typing import Any
 
 from autograd.tracer import isbox, trace_stack
@@ -49,10 +56,8 @@ def map_arrays(change: Change, params: Any) -> Any:
 def _map_entries(container: Any, change: Callable[[Any], Any]) -> Any:
     """Apply ``change`` to each entry of a list, tuple or dict.
 
-    The argument itself is returned if no entry changes, or if it is of any other type.
+    The container itself is returned if no entry changes.
     """
-    if not isinstance(container, list | tuple | dict):
-        return container
     old = list(container.values() if isinstance(container, dict) else container)
     new = list(map(change, old))
     if all(map(is_, old, new)):
@@ -114,8 +119,11 @@ def _state(item: Any) -> Any:
         return item.__func__, item.__self__
     if isinstance(item, partial):
         return item.func, item.args, item.keywords
-    slots = [name for cls in type(item).__mro__ for name in vars(cls).get("__slots__", ())]
-    slot_values = {name: getattr(item, name, None) for name in slots if not name.startswith("__")}
+    # The slots are found by their descriptors. ``__slots__`` itself may be a single string, and it
+    # lists private names without their mangling.
+    members = [vars(cls) for cls in type(item).__mro__ if "__slots__" in vars(cls)]
+    slots = [name for own in members for name in own if type(own[name]) is MemberDescriptorType]
+    slot_values = {name: getattr(item, name, None) for name in slots}
     return slot_values | dict(getattr(item, "__dict__", {}))
 
 
