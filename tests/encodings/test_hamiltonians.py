@@ -1,12 +1,15 @@
 """Every kind of H gives T^dagger S T = (H - shift) / alpha, and the matrix that the device uses."""
 
+import copy
+
 import numpy as np
 import pennylane as qml
 import pytest
-from helpers import dense, distance, random_matrix, random_pauli_sum
+from helpers import central_difference, dense, distance, gradient, random_matrix, random_pauli_sum
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.linalg import expm
 
 import pl_qwcorr as qw
 
@@ -140,3 +143,52 @@ def test_a_qutrit_operator_is_refused():
 def test_a_plan_cannot_be_changed_through_its_encoding():
     with pytest.raises(AttributeError, match="immutable"):
         qw.plan(qml.X(0), 1).encoding.alpha = 3
+
+
+@pytest.mark.parametrize(
+    "H, alpha",
+    [
+        (qml.dot([0.0, -2.0, 5.0], [qml.X(0), qml.Z(0), qml.I(0)]), 1.01 * 2.02),
+        (0.5 * qml.X(0) - 1.5 * qml.Z(1), 1.01 * 2.02),
+        (3.0 * qml.I(0), 0),
+    ],
+)
+def test_default_bounds_are_just_above_the_coefficients(H, alpha):
+    encoding = qw.BoundedEncoding(H)
+    assert encoding.alpha == pytest.approx(alpha)
+    check_encoding(H, encoding)
+
+
+def test_default_bounds_keep_the_derivative_at_zero():
+    @qml.qnode(qml.device("default.qubit"))
+    def circuit(x):
+        qw.evolve(qw.BoundedEncoding(qml.dot(x, [qml.X(0), qml.Z(0)])), 0.5, method="qsp")
+        return qml.expval(qml.Y(0))
+
+    def exact(x):
+        state = expm(-0.5j * dense(qml.dot(x, [qml.X(0), qml.Z(0)]), [0]))[:, 0]
+        return np.vdot(state, qml.Y(0).matrix() @ state).real
+
+    for x in np.array([0.0, 0.8]), np.zeros(2):
+        assert np.abs(gradient("autograd", circuit, x) - central_difference(exact, x)).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    "H",
+    [
+        qml.sum(qml.H(0), -1 * qml.H(0)),
+        qml.sum(qml.H(0), qml.prod(*map(qml.X, range(11)))),
+    ],
+    ids=["terms cancel", "wide term"],
+)
+def test_odd_sums_of_gates_for_the_taylor_method(H):
+    encoding = qw.plan(H, 1, method="taylor").encoding
+    vector = np.random.default_rng(0).normal(size=2 ** len(H.wires))
+    expected = H.sparse_matrix(H.wires) @ vector
+    assert np.abs(encoding.matrix() @ vector + encoding.shift * vector - expected).max() < 1e-13
+
+
+def test_copies_of_an_encoding_and_a_plan_are_the_objects_themselves():
+    plan = qw.plan(qml.X(0), 1.0)
+    for value in plan, plan.encoding:
+        assert copy.copy(value) is value and copy.deepcopy(value) is value

@@ -277,3 +277,17 @@ def test_the_compiled_simulator_takes_the_offset_of_swaps():
         return qml.state()
 
     assert np.linalg.norm(state(few_weights(H)) - state(H)) <= 2e-8
+
+
+@pytest.mark.parametrize("offset", [-1e-9, 1e-9])
+def test_an_identity_term_pairs_weights_that_are_almost_equal(offset):
+    H = X(0) + (2 + offset) * Z(0)
+    found = [e for e in candidates(read_pauli_sum(H), 1e-6, 40) if type(e) is FewWeightsEncoding]
+    assert [encoding.rotations for encoding in found] == [1, 0]
+    assert distance(encoded(found[1]), dense(H, [0])) <= found[1].rounding + 1e-15 < 1e-6
+
+
+def test_no_alias_table_is_tried_beyond_its_limit():
+    terms = qw.PauliEncoding(MIXED).terms
+    assert cheapest_slots(terms, 2**24 // len(terms), 1e-3, 40) is not None
+    assert cheapest_slots(terms, 2**24 // len(terms) + 1, 1e-3, 40) is None

@@ -167,6 +167,8 @@ WRONG = [
     ("2 x 2", {"matrix": lambda self: np.eye(4)}),
     ("operator.. differs", {"operator": operator(-FIELD, 2)}),
     ("bounds", {"operator": operator(FIELD, 1.4)}),
+    ("differs from matrix.. by inf", {"operator": operator(np.nan * FIELD, 2)}),
+    ("real=True", {"operator": operator(FIELD + 0j, 2)}),
 ]
 
 
@@ -214,3 +216,48 @@ def test_forgotten_constructor():
 def test_gates_keep_their_phase(op):
     built = qml.matrix(qml.tape.QuantumScript(exact_gates([op], [0, 1, 2])), [0, 1, 2])
     assert distance(built, qml.matrix(op, [0, 1, 2])) < 2e-14
+
+
+def test_negative_rounding():
+    with pytest.raises(ValueError, match="must not be negative"):
+        Field(rounding=-1e-3)
+
+
+def test_gates_that_are_no_operations():
+    with pytest.raises(TypeError, match="expected a PennyLane operation, got 'H'"):
+        qw.plan(type("Wrong", (Field,), {"prepare": lambda self, r: ["H"]})(), 1.0)
+
+
+def test_a_matrix_of_integers():
+    plan = qw.plan(type("Whole", (Field,), {"matrix": lambda self: FIELD.astype(np.int8)})(), 0.3)
+    actual = block(qw.Evolution(plan), [0], "qwcorr.qubit")
+    assert distance(actual, expm(-0.3j * FIELD)) <= 2 * plan.error  # conditioned on success
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("coefficient", [0.0, 1.0])
+def test_the_bounds_of_an_operator_too_large_to_diagonalise(coefficient):
+    H = coefficient * (qml.X(0) + qml.Z(0) @ qml.Z(8))
+    matrix, norm = H.sparse_matrix(range(9)).real, coefficient * 2**0.5
+
+    def with_bounds(low, high):
+        own = SimpleNamespace(apply=matrix.dot, bounds=(low, high), real=True)
+        return type("Own", (qw.PauliEncoding,), {"operator": lambda self: own})(H, range(9))
+
+    with_bounds(-norm, norm).check()
+    for bounds in (0.1 - norm, 2), (-2, norm - 0.1):
+        with pytest.raises(ValueError, match="its eigenvalues reach"):
+            with_bounds(*bounds).check()
+
+
+def test_a_block_that_is_too_large_for_a_matrix_multiplies_columns():
+    op = qml.prod(qml.RY(2 * np.arccos(0.6), "a"), *map(qml.X, range(10)))
+    vectors = np.random.default_rng(0).normal(size=(1024, 2))
+    product = qw.BlockEncoding(op, "a", 2).operator().apply(np.c_[vectors, np.zeros(1024)])
+    assert np.abs(product - np.c_[1.2 * vectors[::-1], np.zeros(1024)]).max() < 1e-13
+
+
+def test_prep_sel_prep_of_gates_that_are_no_pauli_words():
+    H = qml.dot([0.5, -0.3], [qml.Hadamard(0), qml.Z(0)])
+    encoding = qw.BlockEncoding(qml.PrepSelPrep(H, ["a"]), ["a"], 0.8)
+    assert distance(encoding.matrix().toarray(), qml.matrix(H)) < 1e-14

@@ -7,7 +7,7 @@ import pennylane as qml
 import pytest
 from helpers import graph
 
-from pl_qwcorr.gates.ands import compute_and, flip_by_ands, negate_by_ands, undo_and
+from pl_qwcorr.gates.ands import TemporaryAND, compute_and, flip_by_ands, negate_by_ands, undo_and
 from pl_qwcorr.gates.equal_weights import costs_no_more, prepare_constant
 from pl_qwcorr.gates.multiplexer import prepare_table
 from pl_qwcorr.gates.sequences import inverse
@@ -77,3 +77,11 @@ def test_equal_weights_take_at_most_two_rotations_a_wire():
     wires = list(range(20))
     assert t_and_rotations(prepare_constant(np.ones(540), wires[:10], wires[10:], wires))[1] <= 20
     assert t_and_rotations(prepare_constant(np.ones(512), wires[:9], [], wires)) == (0, 0)
+
+
+@pytest.mark.parametrize("values", list(product((0, 1), repeat=2)))
+def test_the_decomposition_of_an_and_is_queued(values):
+    recorded = qml.tape.make_qscript(lambda: TemporaryAND([0, 1, 2], values).decomposition())()
+    (_, *gates) = recorded.operations
+    expected = qml.MultiControlledX([0, 1, 2], values).matrix()
+    assert np.array_equal(qml.matrix(qml.tape.QuantumScript(gates), [0, 1, 2]), expected)
