@@ -62,7 +62,7 @@ class _DirectionalDerivative:
     """
 
     def __init__(self, frozen: FrozenFunction, times: np.ndarray, takes_arrays: bool):
-        self._held, self._takes_arrays = frozen, takes_arrays
+        self._frozen, self._takes_arrays = frozen, takes_arrays
         self._keys = [key for key, numbers in frozen.numbers.items() if numbers.dtype.kind in "fc"]
         self._kind = interface(frozen.values[self._keys[0]])
         times, widths = (times[1:] + times[:-1]) / 2, np.diff(times)
@@ -80,7 +80,7 @@ class _DirectionalDerivative:
         self._factor = 1 / (np.abs(self(times).values) @ widths or 1)
 
     def _arrays(self, numbers: dict[int, np.ndarray]) -> tuple:
-        frozen = self._held
+        frozen = self._frozen
         typed = {key: np.asarray(numbers[key], frozen.numbers[key].dtype) for key in self._keys}
         return tuple(constant_like(frozen.values[key], array) for key, array in typed.items())
 
@@ -89,7 +89,7 @@ class _DirectionalDerivative:
 
         def parts(values: Sequence[Tensor]) -> Tensor:
             values = [values[number] for number in range(len(self._keys))]
-            function = self._held.replaced(dict(zip(self._keys, values, strict=True)))
+            function = self._frozen.replaced(dict(zip(self._keys, values, strict=True)))
             result = (
                 function.with_decisions(to_interface(times, values))[0]
                 if self._takes_arrays
@@ -106,10 +106,10 @@ class _DirectionalDerivative:
 
     def __call__(self, times: np.ndarray) -> Samples:
         with plain_jax(), np.errstate(all="ignore"):
-            point, direction = self._arrays(self._held.numbers), self._arrays(self._direction)
+            point, direction = self._arrays(self._frozen.numbers), self._arrays(self._direction)
             pushed = value_of(_jvp(self._kind, self._at(times.ravel()), point, direction))
         real, imaginary = np.nan_to_num(pushed, posinf=0, neginf=0).reshape((2, *times.shape))
-        single = any(numbers.dtype == np.float32 for numbers in self._held.numbers.values())
+        single = any(numbers.dtype == np.float32 for numbers in self._frozen.numbers.values())
         values = self._factor * (real + 1j * imaginary if imaginary.any() else real)
         return Samples(values, np.zeros(times.shape), 2.0**-24 if single else 2.0**-48)
 
