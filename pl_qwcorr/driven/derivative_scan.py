@@ -20,6 +20,11 @@ from pl_qwcorr.driven.substitution import plain_jax
 #: in only this many cells.
 _FEW_CELLS = 127
 
+#: Where in each cell the derivative is sampled to normalise it. A cell's middle can be a round
+#: number, where a user's function may be singular. That one sample would then outweigh all others,
+#: and the rest of the derivative would seem to need no steps. So the position is irrational.
+_SAMPLE_POSITION = 3**-0.6
+
 #: A function from a tuple of arrays to one real vector.
 Map = Callable[[Sequence[Tensor]], Tensor]
 
@@ -65,7 +70,8 @@ class _DirectionalDerivative:
         self._frozen, self._takes_arrays = frozen, takes_arrays
         self._keys = [key for key, numbers in frozen.numbers.items() if numbers.dtype.kind in "fc"]
         self._kind = interface(frozen.values[self._keys[0]])
-        times, widths = (times[1:] + times[:-1]) / 2, np.diff(times)
+        widths = np.diff(times)
+        times = times[:-1] + _SAMPLE_POSITION * widths
         random = np.random.default_rng(0)
         with plain_jax(), np.errstate(all="ignore"):
             signs = random.normal(size=(6, 2 * len(times))) * np.tile(widths, 2) ** 0.5

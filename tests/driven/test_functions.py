@@ -188,8 +188,9 @@ def test_a_moving_jump_may_not_meet_a_fixed_one():
 
 
 @pytest.mark.slow
-def test_a_derivative_that_is_too_rough_is_warned_of():
-    run = partial(after, lambda p, t: 0.4 + p * np.sin(1e7 * t))
+@pytest.mark.parametrize("rough", [lambda t: np.sin(1e7 * t), lambda t: abs(t - 0.3) ** -0.9])
+def test_a_derivative_that_is_too_rough_is_warned_of(rough):
+    run = partial(after, lambda p, t: 0.4 + p * rough(t))
     with pytest.warns(UserWarning, match="too rough"):
         gradient("autograd", run, 0.0)
 
