@@ -33,7 +33,7 @@ from pl_qwcorr.training.tune import tune
 
 keep_old_paths()
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 __all__ = [
     "OAA",
