@@ -108,6 +108,7 @@ def test_a_fourth_method_is_one_object(monkeypatch):
     assert plan.weights[0][1] < 0 < plan.resources().cnot
 
 
+@pytest.mark.slow
 def test_a_plan_from_a_stored_schedule():
     H = qml.X(0) + 0.5 * qml.Z(0)
     tuned = qw.tune(qw.schedule(3.0, segments=(3,), cutoffs=(2, 3)))

@@ -36,6 +36,7 @@ assert not qml.list_decomps(Segment) and qml.list_decomps(pl_qwcorr.Segment)
 """
 
 
+@pytest.mark.slow
 def test_importing_changes_nothing_for_others():
     subprocess.run([sys.executable, "-c", IMPORT], check=True)
 

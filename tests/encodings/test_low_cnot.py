@@ -35,6 +35,7 @@ def check(H, controls):
     return sum(len(gate.wires) > 1 for gate in select)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(2, 9), st.integers(0, 3))
 def test_random_sums(seed, terms, controls):
     check(random_pauli_sum(seed, 2, terms), controls)

@@ -50,6 +50,7 @@ def encoded(encoding):
     return encoding.matrix().toarray() + encoding.shift * np.eye(2 ** len(encoding.wires))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["walk", "taylor", "qsp"])
 @pytest.mark.parametrize("kind", ["alias", "few weights"])
 def test_gates_evolve_also_under_ctrl_and_adjoint(kind, method):
@@ -200,6 +201,7 @@ def on_basis_states(encoding, ancillas, controls=()):
     return state
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["alias", "few weights"])
 def test_wide_gates_draw_each_word_with_its_weight_and_phase(kind):
     """Words on 24 wires flip different wires, so H|0> shows each coefficient."""

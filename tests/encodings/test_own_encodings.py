@@ -90,6 +90,7 @@ def test_only_what_is_not_its_own_inverse_takes_another_wire():
     assert (counts["PrepSelPrep"], counts["BlockEncode"], counts["function"]) == (2, 1, 2)
 
 
+@pytest.mark.slow
 def test_adjoint_gradient_with_an_encoding_made_in_the_qnode():
     plan = qw.plan(qw.BlockEncoding(qml.BlockEncode(REAL, ["a", 0]), "a", 1), 0.5, **SMALL)
 

@@ -60,6 +60,7 @@ def matrix_of(H):
     return H.toarray() if sparse.issparse(H) else H
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["walk", "taylor", "qsp"])
 @pytest.mark.parametrize("name", SPELLINGS)
 @settings(max_examples=3)

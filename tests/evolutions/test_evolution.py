@@ -49,6 +49,7 @@ def test_a_spin_model_built_inside_the_circuit_is_not_applied_as_a_gate():
     assert [op.name for op in tape.operations] == ["Evolution"]
 
 
+@pytest.mark.slow
 def test_a_complex_matrix_on_fourteen_wires():
     matrix = random_matrix(0)
     plan = qw.plan(matrix, 2 / qw.MatrixEncoding(matrix).alpha, segments=(2,), cutoffs=(2, 13))

@@ -224,6 +224,7 @@ def test_one_high_power_is_not_mistaken_for_a_low_one():
         assert distance(block(walk, [0], "qwcorr.qubit"), expected) < 1e-11
 
 
+@pytest.mark.slow
 def test_copies_and_validity():
     walk = qw.Walk(segment(0.5, 1))
     qml.ops.functions.assert_valid(walk)

@@ -170,6 +170,7 @@ def test_a_deep_chain_works_up_to_the_depth_that_is_refused(leftwards):
         assert distance(walk, H) <= walk.error() < 1e-8
 
 
+@pytest.mark.slow
 def test_natural_gradient_lowers_the_error_a_hundredfold():
     probe = qw.Probe()
     walk = corrected(probe)

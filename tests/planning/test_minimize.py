@@ -126,12 +126,14 @@ def test_a_commuting_sum_needs_no_queries():
         assert distance(block(qw.Evolution(plan), [0, 1], device), exact(H, 40.0, [0, 1])) < 1e-12
 
 
+@pytest.mark.slow
 def test_alpha_of_a_hubbard_model_and_of_hydrogen():
     H = qml.spin.fermi_hubbard("square", [4, 4], 1.0, 4.0, boundary_condition=True)
     assert qw.plan(H, 10.0, **FEWEST).alpha == pytest.approx(5 * 16)  # 7 for each site without
     assert qw.plan(hydrogen(), 10.0, **FEWEST).alpha < 0.99
 
 
+@pytest.mark.slow
 def test_rotations_that_cost_more_than_they_save_are_not_taken():
     H = qml.sum(*(X(i) @ X(i + 1) + Y(i) @ Y(i + 1) for i in range(40)))
     H += qml.sum(*(Z(i) for i in range(21)))  # the charge has 41 words, and leaves 20

@@ -75,6 +75,7 @@ def test_the_gates_have_the_same_block(name):
     assert distance(actual, np.array(then["blocks"]["lightning.qubit"])) < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECORDS)
 def test_stored_weights_make_a_fresh_one_like_the_pickle(name):
     """The last bits of fresh weights depend on the machine, so the stored ones are put in."""

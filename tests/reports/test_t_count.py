@@ -61,6 +61,7 @@ def test_resources_can_be_made_without_the_t_fields():
     assert qw.Resources(3, 2, 5, 7, 0, 1, {}, {}).t == 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"unary": True}, {"minimize": "t"}])
 def test_a_comparison_has_the_t_count_of_each_row(options):
     H = qml.simplify(random_pauli_sum(0, 2, 4))

@@ -27,6 +27,7 @@ REFERENCE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tau, epsilon, costs, degree", REFERENCE)
 def test_queries_match_the_reference(tau, epsilon, costs, degree):
     for options, cost in zip(VARIANTS, costs, strict=True):
@@ -104,6 +105,7 @@ def test_either_half_of_the_shape_can_be_given():
     assert both.queries == 318 and 4.3e-6 < both.error < 4.6e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tau", [1e-3, 30, 1e6])
 @pytest.mark.parametrize(
     "options", [*VARIANTS, {"method": "taylor"}, {"method": "qsp"}, {"rounds": 2}, {"oaa_steps": 8}]

@@ -71,6 +71,7 @@ def test_awkward_coefficients(method, point, device):
     check("autograd", hadamard_test(evolving(method=method), device), POINTS[point])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize("point", ["generic", "a zero"])
 @pytest.mark.parametrize(
@@ -95,6 +96,7 @@ def test_interfaces_and_gradient_methods(interface, device, method, point):
     check(interface, circuit, POINTS[point], 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", [0.0, 0.3])
 def test_parameter_shift(field):
     def apply(x):
@@ -344,6 +346,7 @@ def test_forward_mode_and_no_second_derivative_on_the_device():
             second()
 
 
+@pytest.mark.slow
 def test_second_derivatives_through_the_gates():
     @qml.qnode(qml.device("default.qubit"))
     def circuit(x):

@@ -47,6 +47,7 @@ def check(function, x, interface="autograd"):
     assert np.abs(gradient(interface, function, x) - exact(x)).max() < 50 * EPSILON
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.lists(st.sampled_from([*SMALL, 0.6, -0.4]), min_size=5, max_size=5),

@@ -58,6 +58,7 @@ def test_every_variant_has_an_exact_jacobian_and_improves(options):
     assert sampled_error(tuned) <= tuned.error < analytic.error and tuned.scale <= analytic.scale
 
 
+@pytest.mark.slow
 def test_it_is_deterministic_and_never_worse():
     analytic = qw.schedule(2, **SHAPE)
     tuned = qw.tune(analytic)
@@ -81,6 +82,7 @@ def test_tuned_weights_gate_by_gate():
     check_circuit(H, tuned)
 
 
+@pytest.mark.slow
 def test_window():
     H = qml.X(0) + qml.Y(0) + qml.Z(0)  # its norm is 0.577 alpha
     plan = qw.plan(H, 2 / 3, **SHAPE)

@@ -67,6 +67,7 @@ def test_response_differentiates_under_autograd_at_the_ends_too():
     assert np.abs(grad(loss)(v) - differences).max() < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tau", "epsilon", "degree", "steps"),
     [
@@ -85,6 +86,7 @@ def test_step_counts(tau, epsilon, degree, steps):
     assert circuit_error(angles, tau) <= 0.95 * epsilon
 
 
+@pytest.mark.slow
 @seed(1)
 @settings(max_examples=40, deadline=None, database=None)
 @given(

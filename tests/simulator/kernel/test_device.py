@@ -126,6 +126,7 @@ def diagonal(wires):
     return qml.pauli.PauliSentence(dict.fromkeys(terms, 0.002))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "H, sparse",
     [(qml.spin.transverse_ising("chain", [20]), False), (diagonal(20), False)]
