@@ -45,7 +45,7 @@ def as_encoding(
     """H itself if it is an encoding, else the encoding that suits it.
 
     With ``unitaries``, a sum of gates is encoded as a linear combination of those gates where
-    possible. Otherwise it is expanded in Pauli words.
+    possible. Any other operator is expanded in Pauli words or, if that fails, encoded as a matrix.
     """
     unary = boolean("unary", unary)
     if isinstance(H, Encoding):

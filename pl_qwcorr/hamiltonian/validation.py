@@ -9,6 +9,8 @@ from pennylane.wires import Wires
 from pl_qwcorr._base.arrays import Tensor, is_torch_tracked, is_traced, value_or_none
 
 #: H counts as Hermitian if no entry of H - H^dagger exceeds this fraction of H's largest entry.
+#: For a sum of terms it is a fraction of the largest coefficient, and in a Pauli sum it limits the
+#: imaginary parts of the coefficients.
 HERMITIAN_TOLERANCE = 1e-12
 
 #: The most system wires for which H is ever written as a sparse matrix.

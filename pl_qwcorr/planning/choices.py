@@ -43,8 +43,8 @@ _ROTATIONS_PER_QUERY = 10
 #: with one or two CNOTs, and each single-qubit factor of a Pauli word with one.
 _CNOT_COST, _ROTATION_COST_BY_CNOTS = 0.5, 0.75
 
-#: If H has at most this many Pauli words, minimize="cnot" counts the gates of its main encodings
-#: exactly, and does not rely on estimates.
+#: If the rest of a split has at most this many Pauli words, minimize="cnot" counts the gates of its
+#: main encodings exactly, and does not rely on estimates.
 _SHORT_SUM = 256
 
 
@@ -154,7 +154,7 @@ class Choices:
         return self._rests[0].found[0], self._default
 
     def for_few_cnots(self) -> Iterator[Encoding]:
-        """The encodings to count exactly if H has few terms, where the estimates are too rough."""
+        """The encodings to count exactly: those of each short rest, whose estimates are rough."""
         for split, total, _, found in self._rests:
             if len(split.rest) <= _SHORT_SUM:
                 for inner in *found, PauliEncoding(total), *multiplexed_encodings(total):

@@ -86,7 +86,10 @@ class _Trials:
         return resources.t if self.price == "t" else resources.two_qubit
 
     def rank(self, encoding: Encoding) -> tuple[float, float]:
-        """A sort key: the count, then the wires. Encodings that cannot be counted all tie."""
+        """A sort key: the count, then the wires.
+
+        Encodings that cannot be counted all tie, so that they keep the order of their estimates.
+        """
         count = self.count(encoding)
         return count, self.wires(encoding) if count < math.inf else 0
 
@@ -103,7 +106,7 @@ def _cheapest(
     """The allowed encoding with the lowest exact count.
 
     ``ranked`` comes in the order of rising estimates, and is read only until an estimate is far
-    above that of the best so far. Every encoding in ``always`` is counted.
+    above that of the best so far. Every allowed encoding in ``always`` is counted.
     """
     estimates: dict[Encoding, float] = {}
     for estimate, encoding in ranked:

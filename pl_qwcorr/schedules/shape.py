@@ -74,7 +74,7 @@ def oaa_norm(steps: int) -> float:
 class Leaf(NamedTuple):
     level: int
     uses: int  # how often it is a factor of the response F
-    calls: int  # how often the circuit runs it, which is more often because OAA repeats it
+    calls: int  # how often the circuit runs it, including the repetitions within OAA
 
 
 def leaves(node: Node | None, uses: int = 1, calls: int = 1) -> Iterator[Leaf]:

@@ -69,7 +69,10 @@ class WeightSpace:
         return directions.T, slopes
 
     def around(self, vector: np.ndarray, distance: float, sign: int = 1) -> Iterator[np.ndarray]:
-        """Yield valid weights along each principal direction, with features ``distance`` away."""
+        """Yield valid weights along each principal direction.
+
+        Their features are about ``distance`` away, or nearer if that would need too long a step.
+        """
         centre = self.features(vector)
         for direction, slope in zip(*self.principal(vector), strict=True):
             length = min(distance / slope, _LONGEST_PROBE)

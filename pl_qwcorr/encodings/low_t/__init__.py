@@ -47,7 +47,10 @@ def candidates(total: PauliSum, rounding: float, rotation_cost: float) -> Iterat
 
 
 def cheapest_encoding(found: Iterable[Candidate], time: float, rotation_cost: float) -> Candidate:
-    """The encoding with the fewest T gates in an evolution. Ties go to the fewest wires."""
+    """The encoding with the fewest estimated T gates, for about alpha |time| queries.
+
+    Ties go to the fewest wires.
+    """
 
     def cost(encoding: Candidate) -> tuple[float, int]:
         queries = encoding.alpha * abs(time) + _EXTRA_QUERIES
