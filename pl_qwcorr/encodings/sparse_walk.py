@@ -5,8 +5,8 @@ where the mark and the flag are one wire each. T gives entry (j, k) an amplitude
 sqrt(|H_jk| / alpha) on |j, 0> |k, 0>. It leaves the rest of the row's weight on |j, 0> |k, 1>. S
 swaps the two halves, which takes that rest out of the range of T, so it adds nothing to the block.
 
-A square root cannot carry the sign of a diagonal entry. So T moves negative entries to |j, 1> |k,
-1>, and S also negates the states whose mark and flag are both 1.
+A square root cannot carry the sign of a diagonal entry. So T moves negative entries to
+|j, 1> |k, 1>, and S also negates the states whose mark and flag are both 1.
 """
 
 from pennylane.operation import Operator

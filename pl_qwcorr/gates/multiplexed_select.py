@@ -29,8 +29,8 @@ _MULTIPLEXED_CONTROLS = 2
 class Table(NamedTuple):
     """What SELECT does for each value j of the index register.
 
-    It applies, in order, each generator g for which ``switches[j, g]`` is 1, and the phase e^{i
-    angles[j]}. The generators are Pauli words on the positions 0, 1, 2, ...
+    It applies, in order, each generator g for which ``switches[j, g]`` is 1, and the phase
+    e^{i angles[j]}. The generators are Pauli words on the positions 0, 1, 2, ...
     """
 
     generators: tuple[PauliWord, ...]

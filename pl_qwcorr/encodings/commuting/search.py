@@ -1,7 +1,7 @@
 """Finds ways to write a Pauli sum as C + rest, where C commutes with the rest.
 
-C is built from Pauli words of H that commute with all the others, from conserved charges sum_i q_i
-Z_i (or the same in X or Y), and from products of two such charges.
+C is built from Pauli words of H that commute with all the others, from conserved charges
+sum_i q_i Z_i (or the same in X or Y), and from products of two such charges.
 """
 
 import math

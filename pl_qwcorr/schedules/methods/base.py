@@ -1,8 +1,8 @@
 """The interface of a method: the value of its basic block, bounds on it, and its gates.
 
 That basic block is called a *leaf*, since it is a leaf of the tree in ``schedules.shape``. It is an
-LCU or a QSP sequence, and it turns a vector of weights into a polynomial in x, an eigenvalue of H /
-alpha. Repeating, amplifying and correcting leaves works in the same way for all methods.
+LCU or a QSP sequence, and it turns a vector of weights into a polynomial in x, an eigenvalue of
+H / alpha. Repeating, amplifying and correcting leaves works in the same way for all methods.
 """
 
 from abc import ABC, abstractmethod
