@@ -236,7 +236,7 @@ class Encoding(Value, ABC):
 
     @property
     def num_work_wires(self) -> int:
-        """How many wires T and S need besides the system wires: the ancillas and the scratch."""
+        """The number of ancillas and scratch wires, which T and S need besides the system wires."""
         return self.num_ancillas + self.num_scratch
 
     def registers(self, wires: Register | None = None) -> Registers:

@@ -123,7 +123,7 @@ class Plan(Schedule):
 
     @cached_property
     def error(self) -> float:
-        """The certified error: an upper bound on ||scale * B - e^{-iHt}||, in the spectral norm.
+        """The certified error, a proved bound on ||scale * B - e^{-iHt}|| in the spectral norm.
 
         B is the matrix that the circuit applies to the system when the work wires are 0 before and
         after. The global phase counts. :attr:`~Schedule.scale` is 1 unless ``amplify="none"``.

@@ -111,7 +111,7 @@ class Schedule(Summarized, FreeParameters):
 
     @property
     def queries(self) -> int:
-        """How often the circuit uses H: its walk steps, or for Taylor its block encodings."""
+        """How often the circuit uses H, in walk steps or in a Taylor series' block encodings."""
         return self.shape.queries
 
     @cached_property
@@ -124,7 +124,7 @@ class Schedule(Summarized, FreeParameters):
 
     @cached_property
     def scale(self) -> float:
-        """The subnormalisation: on success, the circuit applies the evolution divided by this.
+        """The subnormalisation. On success, the circuit applies the evolution divided by this.
 
         It is 1 unless ``amplify="none"``. Such a circuit succeeds about once in scale^2 runs.
         """

@@ -71,7 +71,11 @@ class EvolutionBase(WalkTemplate, UsesWorkWires):
 
     @property
     def weights(self) -> tuple[Tensor, ...]:
-        """The weights in use: one vector for each linear combination, or the angles of QSP."""
+        """The weights that this operation applies, as a tuple of vectors.
+
+        Each linear combination of unitaries (LCU) in the circuit has one vector, which holds its
+        coefficients. With ``method="qsp"`` the weights are rotation angles.
+        """
         return self.named_data.weights
 
     @property

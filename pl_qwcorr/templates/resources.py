@@ -87,7 +87,7 @@ class Resources(Summarized):
 
     @property
     def t(self) -> int:
-        """The T count: ``t_gates``, plus 4 for each of ``toffoli``, plus the cost of rotations.
+        """The T count. It adds ``t_gates``, 4 for each of ``toffoli``, and the rotations' cost.
 
         Each of the n ``rotations`` takes 1.149 log2(n / synthesis_error) + 9.2 T gates on average.
         """
