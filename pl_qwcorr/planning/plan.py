@@ -198,7 +198,8 @@ class Plan(Schedule):
     def outline(self) -> None:
         """A quantum function for drawing, as in ``qml.draw_mpl(plan.outline)()``.
 
-        It shows segments, corrections and OAA as boxes, with one line for each register.
+        It shows the segments, the corrections and the reflections of amplitude amplification
+        (:class:`OAA`) as boxes, with one line for each register.
 
         Returns:
             Nothing. It queues the boxes, which no device can run.

@@ -91,9 +91,10 @@ class EvolutionBase(WalkTemplate, UsesWorkWires):
         return self.own_wires[len(self.settings.encoding.wires) :]
 
     def outline(self) -> None:
-        """A quantum function for drawing, as in ``qml.draw_mpl(walk.outline)()``.
+        """A quantum function for drawing, as in ``qml.draw_mpl(op.outline)()``.
 
-        It shows segments, corrections and OAA as boxes, with one line for each register.
+        It shows the segments, the corrections and the reflections of amplitude amplification
+        (:class:`OAA`) as boxes, with one line for each register.
 
         Returns:
             Nothing. It queues the boxes, which no device can run.

@@ -99,7 +99,7 @@ class Probe(Encoding):
         return [qml.Hadamard([wire]) for wire in self.wires]
 
     def target(self, time: float) -> np.ndarray:
-        """What the exact evolution makes of that state.
+        """The state that the exact evolution makes of the one from :meth:`prepare_state`.
 
         Args:
             time: the evolution time, which is tau.
