@@ -38,10 +38,12 @@ __all__ = [
     "uncorrected_scaling",
 ]
 
-#: The solution of e^{1 + 1/(2 zeta)} = 2 zeta, about 1.7956.
+#: The constant zeta of Lemmas 4, 5 and 7. It solves e^{1 + 1/(2 zeta)} = 2 zeta, and is about
+#: 1.7956.
 ZETA = float(1 / (2 * lambertw(1 / math.e).real))
 
-#: The solution of zeta'^5 (sqrt(2) - 2 zeta')^2 = 16 sqrt(2), about 1.5294.
+#: The constant zeta' of Lemma 7. It solves zeta'^5 (sqrt(2) - 2 zeta')^2 = 16 sqrt(2), and is about
+#: 1.5294.
 ZETA_PRIME = float(brentq(lambda y: y**5 * (2**0.5 - 2 * y) ** 2 - 16 * 2**0.5, 1, 2, xtol=1e-15))
 
 
@@ -62,7 +64,7 @@ def s(coefficients: Any) -> float:
 
 
 def laurent(weights: Any) -> np.ndarray:
-    """The weights of all powers from those of m >= 0, by Lemma 3's c_{-m} = (-1)^m c_m.
+    """Add the weights of the walk step's negative powers, by Lemma 3's c_{-m} = (-1)^m c_m.
 
     Args:
         weights: c_0..c_M, such as one vector of a plan's ``weights``.
@@ -79,7 +81,9 @@ def laurent(weights: Any) -> np.ndarray:
 
 
 def bessel_tail(z: float, cutoff: int) -> float:
-    """The 1-norm of the weights that a segment drops, ``s(Delta) = sum_{|m| > M} |J_m(z)|``.
+    """The 1-norm of the weights that a segment's cutoff drops, ``sum_{|m| > M} |J_m(z)|``.
+
+    The paper calls it s(Delta).
 
     Args:
         z: the argument of the Bessel functions J_m, which is -tau / r for r segments.
@@ -139,7 +143,7 @@ def lemma2(z: float, cutoff: int, segments: int) -> float:
         sum_m |a_m| <~ (1 - 2 sum_{|m| > M} |J_m(z)|)^-r
 
     Args:
-        z: -tau / r, the argument of a segment's Bessel weights.
+        z: -tau / r. A segment's weights are the Bessel functions J_m(z).
         cutoff: M, the highest power in a segment.
         segments: r, the number of segments.
 
@@ -165,7 +169,7 @@ def lemma4(z: float, cutoff: int, segments: int, correction_cutoff: int) -> floa
         sum_{|m| > N} |a_m| <~ 2^{r+1} (|z| zeta / M)^{N+1}
 
     Args:
-        z: -tau / r, the argument of a segment's Bessel weights.
+        z: -tau / r. A segment's weights are the Bessel functions J_m(z).
         cutoff: M, the highest power in a segment.
         segments: r, the number of segments.
         correction_cutoff: N, the highest power in the correction.
@@ -191,7 +195,7 @@ def lemma5(z: float, cutoff: int, segments: int, m: int) -> float:
         |a_m| <~ 2^r (|z| zeta / M)^|m|
 
     Args:
-        z: -tau / r, the argument of a segment's Bessel weights.
+        z: -tau / r. A segment's weights are the Bessel functions J_m(z).
         cutoff: M, the highest power in a segment.
         segments: r, the number of segments.
         m: the power, of either sign.
@@ -214,14 +218,15 @@ def lemma5(z: float, cutoff: int, segments: int, m: int) -> float:
 def lemma6(z: float, cutoff: int, segments: int, outer_segments: int) -> float:
     """Lemma 6's bound on the 1-norm of the second correction's weights a'_m.
 
-    With N = 3rM and the computed a_m, it reads::
+    The first correction has the cutoff N = 3rM, and its weights a_m are computed here. The bound
+    reads::
 
         sum_m |a'_m| <~ (1 - 2 sum_{|m| > N} |a_m|)^-r'
 
     Args:
-        z: -tau / r, the argument of a segment's Bessel weights.
+        z: -tau / (r r'). A segment's weights are the Bessel functions J_m(z).
         cutoff: M, the highest power in a segment.
-        segments: r, the number of segments.
+        segments: r, the number of segments before each first correction.
         outer_segments: r', how often the r segments and their correction are repeated.
 
     Returns:
@@ -250,9 +255,9 @@ def lemma7(z: float, cutoff: int, segments: int, outer_segments: int, outer_cuto
         sum_{|m| > N'} |a'_m| <~ 2^r' (|z| zeta zeta' 2^{1/M} / M)^{N'+1}
 
     Args:
-        z: -tau / r, the argument of a segment's Bessel weights.
+        z: -tau / (r r'). A segment's weights are the Bessel functions J_m(z).
         cutoff: M, the highest power in a segment.
-        segments: r, the number of segments.
+        segments: r, the number of segments before each first correction.
         outer_segments: r', how often the r segments and their correction are repeated.
         outer_cutoff: N', the highest power in the second correction.
 
@@ -288,10 +293,10 @@ def _log_over_log_log(value: Any) -> Any:
 def uncorrected_scaling(tau: Any, epsilon: Any) -> Any:
     """The queries with no correction, tau log(tau/epsilon) / log log(tau/epsilon).
 
-    Like the other scalings it has no constant factor, and any logarithm below 1 counts as 1.
+    The formula has no constant factor, and any logarithm below 1 counts as 1.
 
     Args:
-        tau: alpha times the time, as a number or an array.
+        tau: the time times alpha, the normalisation of H. It is a number or an array.
         epsilon: the error, as a number or an array.
 
     Returns:
@@ -313,8 +318,10 @@ def uncorrected_scaling(tau: Any, epsilon: Any) -> Any:
 def theorem1_scaling(tau: Any, epsilon: Any) -> Any:
     """The queries with one round of correction, tau log(tau) / log log(tau) + log(1/epsilon).
 
+    The formula has no constant factor, and any logarithm below 1 counts as 1.
+
     Args:
-        tau: alpha times the time, as a number or an array.
+        tau: the time times alpha, the normalisation of H. It is a number or an array.
         epsilon: the error, as a number or an array.
 
     Returns:
@@ -333,8 +340,10 @@ def theorem1_scaling(tau: Any, epsilon: Any) -> Any:
 def theorem2_scaling(tau: Any, epsilon: Any) -> Any:
     """The queries with two rounds, tau log log(tau) / log log log(tau) + log(1/epsilon).
 
+    The formula has no constant factor, and any logarithm below 1 counts as 1.
+
     Args:
-        tau: alpha times the time, as a number or an array.
+        tau: the time times alpha, the normalisation of H. It is a number or an array.
         epsilon: the error, as a number or an array.
 
     Returns:
@@ -353,8 +362,10 @@ def theorem2_scaling(tau: Any, epsilon: Any) -> Any:
 def lower_bound_scaling(tau: Any, epsilon: Any) -> Any:
     """The lower bound on queries, tau + log(1/epsilon) / log log(1/epsilon).
 
+    The formula has no constant factor, and any logarithm below 1 counts as 1.
+
     Args:
-        tau: alpha times the time, as a number or an array.
+        tau: the time times alpha, the normalisation of H. It is a number or an array.
         epsilon: the error, as a number or an array.
 
     Returns:
