@@ -73,37 +73,41 @@ def schedule(
     cutoffs: Cutoffs | None = None,
     tuned: bool = False,
 ) -> Schedule:
-    """The cheapest circuit shape, and its weights, for e^{-i tau x} on [-1, 1] within ``epsilon``.
+    """Find the cheapest circuit for e^{-i tau x} on [-1, 1] within ``epsilon``, without an H.
 
     A circuit sees H only as H / alpha, where alpha >= ||H|| is the normalisation of its
     :class:`Encoding`. So one schedule serves every H and time with the same tau = alpha * time, and
     x stands for an eigenvalue of H / alpha. Its cost is counted in *queries*, which are steps of a
     quantum walk (:class:`WalkStep`).
 
-    By default the time is cut into r *segments*. Each is a linear combination of unitaries
-    (LCU), the powers of the walk step up to M. Oblivious amplitude amplification (:class:`OAA`)
-    makes it almost certain to succeed. One more LCU with powers up to N, the *correction*, then
-    cancels the error of all segments.
+    By default the time is cut into r *segments*. Each is a linear combination of unitaries (LCU),
+    the powers of the walk step up to M. The coefficients of an LCU are its *weights*. Oblivious
+    amplitude amplification (:class:`OAA`) makes a segment almost certain to succeed. One more LCU
+    with powers up to N, the *correction*, then cancels the error of all segments. A last OAA makes
+    the correction succeed too.
 
     Args:
         tau: alpha times the time, between -1e9 and 1e9.
-        epsilon: the error to certify, which means to bound for every x.
+        epsilon: the largest error allowed at any x.
         method: ``"walk"`` for LCUs of walk steps, ``"taylor"`` for a truncated Taylor series, or
             ``"qsp"`` for quantum signal processing on the same walk. QSP has no corrections, OAA or
             tuning.
-        rounds: the rounds of correction. 0 is the method of Berry, Childs and Kothari, 1 (the
-            default) is Berry and Novo's Algorithm 1, 2 is their Algorithm 2, and so on up to 12.
-            Taylor takes 0 or 1, and QSP none.
+        rounds: the rounds of correction, up to 12. 0 is the method of Berry, Childs and Kothari,
+            and 1 (the default) is Berry and Novo's Algorithm 1. 2 is their Algorithm 2, which
+            repeats Algorithm 1 r' times and corrects the result with powers up to N'. Taylor takes
+            0 or 1, and QSP none.
         amplify: what the last OAA wraps. ``"all"`` is the segments and the correction, and
             ``"correction"`` the correction alone. With ``"none"`` there is no last OAA, and success
             is *heralded*: a run often fails, and counts only if all work wires read 0.
         oaa_steps: the OAA steps in a segment, from 1 to 8. More allow longer segments.
-        segments: the number of segments ``(r,)``, or one number for each round; chosen if omitted.
+        segments: the number of segments ``(r,)``, or one number of repeats for each round,
+            ``(r, r', ...)``; chosen if omitted.
         cutoffs: the highest power in a segment and in each correction, ``(M, N, ...)``; chosen if
-            omitted. ``"paper"`` takes those of the proofs, N = 3rM and N' = 9rr'M. With both
-            ``segments`` and a tuple here, ``epsilon`` is not enforced.
-        tuned: whether to search for the cheapest circuit that meets ``epsilon`` with weights
-            trained as by :func:`tune`.
+            omitted. ``"paper"`` takes those of Berry and Novo's proofs, N = 3rM and N' = 9rr'M. If
+            you give ``segments`` and a tuple of cutoffs, they fix the circuit, and its error may
+            exceed ``epsilon``.
+        tuned: whether to optimise the weights for the smallest error, as :func:`tune` does, and
+            search for the cheapest circuit that then meets ``epsilon``.
 
     Returns:
         A :class:`Schedule`, which holds all that does not depend on H.
@@ -153,38 +157,46 @@ def plan(
 ) -> Plan:
     """Plan e^{-iHt} within ``epsilon``, without building any gate.
 
-    Read the cost and the error off the result, and apply it with :class:`Evolution`. The terms and
-    the options of the algorithm are explained under :func:`schedule`.
+    Read the cost and the error off the result, and apply it with :class:`Evolution`.
+
+    The default method is the corrected walk. It cuts the time into short *segments*, and then
+    cancels their error with one *correction*. Each is a linear combination of powers of the
+    :class:`WalkStep`, a unitary that uses H once. :func:`schedule` gives the ranges of the options.
 
     Args:
         H: a Hermitian PennyLane operator or ``PauliSentence``, a NumPy or SciPy matrix, or an
             :class:`Encoding`.
         time: the evolution time t, one constant of either sign.
-        epsilon: the error to certify, in the spectral norm and with the global phase.
-        wires: the system wires. For a matrix or an encoding they say where it acts, the first most
-            significant. For an operator they order, and may extend, its own wires.
-        work_wires: extra wires that start in 0, of which the first are used. By default they get
-            labels of their own, such as ``"qw.0"``.
+        epsilon: the largest error allowed, in the spectral norm and with the global phase.
+        wires: the system wires. For a matrix or an encoding they say where it acts, and the first
+            is the most significant. For an operator they give the order of its wires, and may add
+            more.
+        work_wires: labels for the extra wires, which start in 0. Only as many as needed are used,
+            from the first on. By default they get labels of their own, such as ``"qw.0"``.
         unary: for a Pauli sum, whether to spend more work wires on fewer Toffoli gates.
-        minimize: ``"t"`` for the fewest T gates, or ``"cnot"`` for the fewest two-qubit gates, that
-            fit into ``work_wires``. For a Pauli sum with constant coefficients this spends wires,
-            may round H within ``epsilon``, and may evolve a part that commutes with H by plain
-            rotations, which changes alpha. Any other H keeps its encoding, and ``"cnot"`` then
-            saves gates in the rest of the circuit.
+        minimize: ``"t"`` for the fewest T gates, or ``"cnot"`` for the fewest two-qubit gates,
+            among the circuits that fit into ``work_wires``. A Pauli sum with constant coefficients
+            gets the cheapest encoding, which may take more wires and may round H within
+            ``epsilon``. A part of H that commutes with the rest may be evolved by plain rotations,
+            which changes alpha. Any other H keeps its encoding, and ``"cnot"`` then saves gates in
+            the rest of the circuit.
         method: ``"walk"`` for the corrected walk, ``"qsp"`` for quantum signal processing, or
             ``"taylor"`` for a Taylor series.
         rounds: how many rounds of correction follow the segments; 1 by default, and 0 for none.
-        amplify: what the last amplitude amplification wraps: ``"all"``, ``"correction"`` or
-            ``"none"``. With ``"none"``, runs often fail.
+        amplify: what the last amplitude amplification is applied to: ``"all"`` for the segments and
+            the correction together, or ``"correction"`` for the correction alone. ``"none"`` leaves
+            it out. Runs then often fail, and :func:`postselect` keeps those that succeed.
         oaa_steps: the steps of amplitude amplification in a segment. More allow longer segments.
         segments: ``(r,)`` to cut the time into r segments; chosen for you by default.
         cutoffs: ``(M, N)``, the highest powers of the walk step in a segment and in the correction;
             chosen for you by default.
-        tuned: whether to optimise the weights, so that a shorter circuit meets ``epsilon``.
-        schedule: a ready schedule for tau = alpha * time, such as one from :func:`train` or
-            :meth:`Schedule.from_json`, in place of ``epsilon`` and those options. With
-            ``minimize``, only encodings whose alpha fits it are tried, and ``epsilon`` still says
-            how finely H is rounded.
+        tuned: whether to optimise the weights of the linear combinations, so that a shorter circuit
+            meets ``epsilon``.
+        schedule: a ready schedule for tau = alpha * time, where alpha is the number by which the
+            encoding divides H. It may come from :func:`train` or :meth:`Schedule.from_json`. It
+            replaces ``epsilon`` and the options from ``method`` to ``tuned``. With ``minimize``,
+            only encodings whose alpha fits it are tried, and ``epsilon`` still says how finely H is
+            rounded.
 
     Returns:
         A :class:`Plan`.
@@ -250,35 +262,43 @@ def evolve(
 ) -> Evolution:
     """Apply e^{-iHt} within ``epsilon``, global phase included.
 
-    It is differentiable in the time and in the coefficients of H. For constants it is
+    It is differentiable in the time and in the coefficients of H. If both are constant, it equals
     ``Evolution(plan(H, time, epsilon, ...))``.
+
+    The default method is the corrected walk. It cuts the time into short *segments*, and then
+    cancels their error with one *correction*. Each is a linear combination of powers of the
+    :class:`WalkStep`, a unitary that uses H once. A run succeeds if its extra wires, the *work
+    wires*, all end in 0. Amplitude amplification makes that almost certain.
 
     Args:
         H: a Hermitian PennyLane operator, a NumPy or SciPy matrix, or an :class:`Encoding`. The
             coefficients of a Pauli sum are differentiable on every device, and those of a matrix
             on qwcorr.qubit.
         time: a number, or a 1-D array of times in any order, over which the circuit broadcasts.
-        epsilon: the error to certify, in the spectral norm and at each time.
-        wires: the system wires. They place a matrix, and they order or extend an operator's own.
+        epsilon: the largest error allowed at each time, in the spectral norm.
+        wires: the system wires, on which H acts. For a matrix they say where it acts. For an
+            operator they give the order of its wires, and may add more.
         work_wires: labels for the extra wires, which start in 0. Only as many as needed are used.
         unary: for a Pauli sum, whether to spend more work wires to save Toffoli gates.
         minimize: ``"t"`` for the fewest T gates, or ``"cnot"`` for the fewest two-qubit gates. The
-            time may be trainable. ``"t"`` refuses trainable coefficients and ``bounds``, and with
-            those ``"cnot"`` keeps the encoding.
+            time may be trainable. ``"t"`` refuses trainable coefficients and ``bounds``. ``"cnot"``
+            accepts them, but then does not search for a cheaper encoding of H.
         method: ``"walk"`` for the corrected walk, ``"qsp"`` for quantum signal processing, or
             ``"taylor"`` for a Taylor series.
         rounds: how many rounds of correction follow the segments; 1 by default, and 0 for none.
-        amplify: what the last amplitude amplification wraps: ``"all"``, ``"correction"`` or
-            ``"none"``. With ``"none"``, runs often fail.
+        amplify: what the last amplitude amplification is applied to: ``"all"`` for the segments and
+            the correction together, or ``"correction"`` for the correction alone. ``"none"`` leaves
+            it out. Runs then often fail, and :func:`postselect` keeps those that succeed.
         oaa_steps: the steps of amplitude amplification in a segment. More allow longer segments.
         segments: ``(r,)`` to cut the time into r segments; chosen for you by default.
         cutoffs: ``(M, N)``, the highest powers of the walk step in a segment and in the correction;
             chosen for you by default.
-        tuned: whether to optimise the weights, so that a shorter circuit meets ``epsilon``.
+        tuned: whether to optimise the weights of the linear combinations, so that a shorter circuit
+            meets ``epsilon``.
         bounds: for a Pauli sum, the largest absolute values of its coefficients, one for all or
             one for each. ``jax.jit`` may then trace them.
         max_time: the largest absolute value of the time. ``jax.jit`` may then trace it. With both
-            bounds, every call has the same circuit but for its angles.
+            ``bounds`` and ``max_time``, every call has the same circuit but for its angles.
 
     Returns:
         An :class:`Evolution`, which a QNode applies. Its ``plan`` has the certified error and the
@@ -286,7 +306,8 @@ def evolve(
 
     Raises:
         ValueError: if H is not Hermitian, epsilon is out of reach, or a bound is exceeded.
-        TypeError: if a derivative would be lost, or ``jax.jit`` hides what has no bound.
+        TypeError: if a derivative would be lost. Also if ``jax.jit`` traces the coefficients
+            without ``bounds``, or the time without ``max_time``.
 
     Example:
         >>> @qml.qnode(qml.device("lightning.qubit"))

@@ -61,9 +61,10 @@ def _with_encoding(plan: Plan, encoding: Encoding) -> Plan:
 class Evolution(EvolutionBase):
     """e^{-iHt}, global phase included, as the circuit of a plan.
 
-    By default this is Berry and Novo's Algorithm 1. That is :class:`OAA` around a :class:`Chain` of
-    r :class:`Segment` and one :class:`Correction`. A :class:`WalkPrep` before it and its adjoint
-    after it cancel against the preparations inside.
+    By default this is Berry and Novo's Algorithm 1. It applies a :class:`Chain` of r short
+    evolutions (:class:`Segment`) and one :class:`Correction` of their error. Oblivious amplitude
+    amplification (:class:`OAA`) around that chain makes it succeed. A :class:`WalkPrep` before it
+    and its adjoint after it cancel against the preparations inside.
 
     The operation acts on ``plan.wires + plan.work_wires``. When the work wires start and end in 0,
     it applies a matrix B to the system. With the plan's own weights, ||scale * B - e^{-iHt}|| is at
@@ -76,8 +77,8 @@ class Evolution(EvolutionBase):
 
     Raises:
         TypeError: if ``plan`` is not a :class:`Plan`.
-        ValueError: if the weights have other lengths than the plan's, or their 1-norms exceed
-            ``plan.s_limits``.
+        ValueError: if the weights have other lengths than the plan's, or their 1-norms exceed the
+            plan's :attr:`~Schedule.s_limits`.
 
     Example:
         >>> plan = qw.plan(qml.X(0), time=np.pi / 3, epsilon=1e-8)

@@ -74,6 +74,8 @@ def _distribution(values: Tensor, is_work: np.ndarray) -> Tensor:
 def postselect(plan: Plan | EvolutionBase, results: Any, wires: Any = None) -> Any:
     """Keep the results whose work wires are all 0, and drop those wires from them.
 
+    The work wires are an evolution's extra wires. It has succeeded only if they all end in 0.
+
     Args:
         plan: the :class:`Plan` or the :class:`Walk` that ran.
         results: from ``qml.sample``, ``qml.counts``, ``qml.probs`` or ``qml.state`` on ``wires``,

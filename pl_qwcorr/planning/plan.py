@@ -113,7 +113,11 @@ class Plan(Schedule):
 
     @property
     def alpha(self) -> float:
-        """What the encoding divides H by. For a Pauli sum, see :class:`PauliEncoding`."""
+        """The normalisation, by which the encoding divides H.
+
+        For a Pauli sum it is by default the sum of the absolute values of the coefficients, without
+        the identity term.
+        """
         return self.encoding.alpha
 
     @property
@@ -134,7 +138,8 @@ class Plan(Schedule):
     def encoding_error(self) -> float:
         """A bound on the further error from rounding H's entries, as an oracle does. Usually 0.
 
-        It is not part of ``error``. The rounding of ``minimize`` is different: that is included in
+        An :class:`OracleEncoding` writes each entry with a fixed number of bits. That error is not
+        part of ``error``. The option ``minimize`` may also round H, but its rounding is included in
         ``error``, and not here.
         """
         return abs(self.time) * (self.encoding.rounding - self.encoding.certified_rounding)
@@ -143,8 +148,8 @@ class Plan(Schedule):
     def oracle_calls(self) -> dict[str, int]:
         """How often the circuit calls each oracle of an :class:`OracleEncoding`.
 
-        The keys are ``"O_F"`` and ``"O_H"``, and adjoints count as calls. For any other encoding
-        the dictionary is empty.
+        The keys are ``"O_F"`` for the oracle of positions and ``"O_H"`` for that of values.
+        Adjoints count as calls. For any other encoding the dictionary is empty.
         """
         return self.resources().oracle_calls if self.encoding.calls_oracles else {}
 

@@ -49,7 +49,7 @@ def compare(
     unary: bool = False,
     minimize: Minimize = None,
 ) -> Table:
-    """Queries, wires, certified error, success probability and gates of every method.
+    """Compare the cost, the error and the success probability of every method for e^{-iHt}.
 
     No circuit is expanded. For a Pauli sum there are also rows for
     ``qml.TrotterProduct(qml.simplify(H), -time, **options)``, where its error can be computed or
@@ -65,11 +65,12 @@ def compare(
             gates.
 
     Returns:
-        A :class:`Table` with a row for each method. Its keys are ``method``, ``queries``,
-        ``wires``, ``error``, ``success_probability``, the gate counts ``toffoli``, ``cnot``,
-        ``rotations``, ``t`` and ``two_qubit`` of :class:`Resources`, and the ``options`` that give
-        the row, for :func:`plan`. The T count ``t`` has all rotations synthesised within a further
-        ``epsilon``. What was not counted is None.
+        A :class:`Table` with a row for each method. Its keys are ``method``, ``queries`` (the uses
+        of H), ``wires``, ``error`` and ``success_probability``, and the gate counts ``toffoli``,
+        ``cnot``, ``rotations``, ``t`` and ``two_qubit`` of :class:`Resources`. The key ``options``
+        holds the arguments with which :func:`plan` gives that row's circuit. The T count ``t``
+        allows a further error of ``epsilon`` for writing all rotations in T gates. A count that was
+        not made is None.
 
     Raises:
         ValueError: if H is not Hermitian, or no method reaches ``epsilon``.

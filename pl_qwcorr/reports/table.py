@@ -21,7 +21,8 @@ class Table:
     :func:`compare` returns one. ``pandas.DataFrame(table.rows)`` makes a data frame of it.
 
     Args:
-        columns: for each key to print, its format, or ``"bound"`` to round it upwards.
+        columns: a dictionary from each key to print to its format, such as ``".2e"``. The format
+            ``"bound"`` rounds upwards, so that a printed error bound still holds.
         rows: a dictionary for each row.
         notes: lines to print below the rows.
 

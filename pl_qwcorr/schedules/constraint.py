@@ -106,7 +106,11 @@ class FreeParameters:
 
     @property
     def s_limits(self) -> tuple[float, ...]:
-        """The largest 1-norm s, as in :meth:`Schedule.s`, that each weight vector may have."""
+        """The largest 1-norm s that each weight vector may have.
+
+        s sums the absolute weights of all powers of the walk step, negative powers included. The
+        circuit divides each linear combination by a fixed number, and s must stay below that.
+        """
         shape, scale, _ = self._circuit_and_weights()
         return tuple(LIMIT * norm for norm in shape.norms(scale)) if shape.is_series else (np.inf,)
 
@@ -128,9 +132,9 @@ class FreeParameters:
     def constrain(self, parameters: Any) -> tuple[Tensor, ...]:
         """Weights within ``s_limits``, as a smooth function of parameters that have no limits.
 
-        Call it inside a cost function, and any optimizer may take any step. It works in every
-        interface, and under ``jax.jit`` and ``jax.vmap``. QSP angles have no limit, and are
-        returned unchanged.
+        Call it inside a cost function, so that no step of an optimizer can exceed the limits. It
+        works in every interface, and under ``jax.jit`` and ``jax.vmap``. The angles of
+        ``method="qsp"`` have no limit, and are returned unchanged.
 
         Args:
             parameters: any finite real vectors with the lengths of ``weights``, or all of them
@@ -154,7 +158,7 @@ class FreeParameters:
         return self._for_each_lcu(_constrained, vectors, packing) if shape.has_limits else vectors
 
     def unconstrain(self, weights: Any) -> tuple[np.ndarray, ...]:
-        """The parameters that :meth:`constrain` maps to ``weights``: where to start training.
+        """The parameters that :meth:`constrain` maps to ``weights``. Start training from them.
 
         Args:
             weights: vectors in the form of ``self.weights``, within ``s_limits``.
@@ -163,7 +167,7 @@ class FreeParameters:
             One real NumPy vector for each of them.
 
         Raises:
-            ValueError: if an s is above its limit.
+            ValueError: if the 1-norms of the weights exceed ``s_limits``.
             TypeError: if the weights are being differentiated or compiled.
 
         Example:
@@ -178,10 +182,11 @@ class FreeParameters:
         return self._for_each_lcu(_unconstrained, values, packing) if shape.has_limits else values
 
     def metric(self, parameters: Any) -> np.ndarray:
-        """How far the response moves with the parameters, for natural gradient descent.
+        """The metric tensor of the parameters, for natural gradient descent.
 
-        It is Re(J^dagger J) / n, where J is the Jacobian of the response at n Chebyshev points.
-        Give it to ``qml.QNGOptimizer`` as ``metric_tensor_fn``. It runs no circuit.
+        It says how far the :meth:`response` moves with the parameters. It is Re(J^dagger J) / n,
+        where J is the Jacobian of the response at n Chebyshev points. Give it to
+        ``qml.QNGOptimizer`` as ``metric_tensor_fn``. It runs no circuit.
 
         Args:
             parameters: the free parameters that :meth:`constrain` takes, usually as one flat

@@ -32,17 +32,23 @@ from pl_qwcorr.schedules.shape import Shape
 class Schedule(Summarized, FreeParameters):
     """A circuit's approximation of e^{-i tau x}. It is immutable, and :func:`schedule` makes it.
 
-    It holds everything about a circuit that does not depend on H: its segments and cutoffs, its
-    weights and their error. The circuit applies one function F, the :meth:`response`, to each
-    eigenvalue x of H / alpha, which lies in [-1, 1]. At tau = 0 the circuit is empty, with
-    ``segments == (0,)``.
+    It holds everything about a circuit that does not depend on H. The circuit is made of linear
+    combinations of unitaries (LCUs), whose terms are powers of the walk step. The schedule has
+    their number, their highest powers (``cutoffs``), their coefficients (``weights``) and the
+    error.
+
+    The circuit applies one function F, the :meth:`response`, to each eigenvalue x of H / alpha.
+    Here alpha is the number by which the encoding divides H, so x lies in [-1, 1]. At tau = 0 the
+    circuit is empty, with ``segments == (0,)``.
 
     Attributes:
         tau: alpha times the time.
-        weights: one real vector for each cutoff, ``(v_0..v_M, a_0..a_N, ...)``. Entry m multiplies
-            m walk steps, in a segment (v) or a correction (a). Negative powers follow from c_{-m} =
-            (-1)^m c_m. For ``method="qsp"``, the angles.
-        analytic_weights: the paper's weights for the same circuit, which training leaves alone.
+        weights: one real vector for each cutoff, ``(v_0..v_M, a_0..a_N, ...)``. Entry m is the
+            coefficient of the m-th power of the walk step, in a segment (v) or a correction (a).
+            The power -m has (-1)^m times that coefficient. For ``method="qsp"`` the weights are
+            rotation angles.
+        analytic_weights: the weights that Berry and Novo's formulas give for the same circuit.
+            Training leaves them alone.
         window: the largest ||H|| / alpha for which ``error`` holds; 1 unless :func:`tune` set it.
         history: the cost before :func:`train` and after each of its steps; otherwise empty. It
             takes no part in comparisons, and is not stored as JSON.
@@ -81,7 +87,7 @@ class Schedule(Summarized, FreeParameters):
 
     @property
     def method(self) -> str:
-        """``"walk"``, ``"taylor"`` or ``"qsp"``."""
+        """The method, which is ``"walk"``, ``"taylor"`` or ``"qsp"`` (signal processing)."""
         return self.shape.method
 
     @property
@@ -91,12 +97,16 @@ class Schedule(Summarized, FreeParameters):
 
     @property
     def amplify(self) -> str:
-        """What the last OAA wraps, which is ``"all"``, ``"correction"`` or ``"none"``."""
+        """What the last oblivious amplitude amplification (OAA) is applied to.
+
+        It is ``"all"`` for the segments and the correction together, ``"correction"`` for the
+        correction alone, or ``"none"`` if it is left out.
+        """
         return self.shape.amplify
 
     @property
     def oaa_steps(self) -> int:
-        """The number of OAA steps in a segment."""
+        """The number of steps of oblivious amplitude amplification (OAA) in a segment."""
         return self.shape.oaa_steps
 
     @property
@@ -106,7 +116,7 @@ class Schedule(Summarized, FreeParameters):
 
     @property
     def cutoffs(self) -> tuple[int, ...]:
-        """The highest power in a segment and in each correction, ``(M, N, N', ...)``."""
+        """The walk step's highest power in a segment and in each correction, ``(M, N, ...)``."""
         return self.shape.cutoffs
 
     @property
@@ -116,9 +126,10 @@ class Schedule(Summarized, FreeParameters):
 
     @cached_property
     def error(self) -> float:
-        """An upper bound on ``|F(x) - e^{-i tau x}|`` for every x within ``window``.
+        """An upper bound on ``|F(x) - e^{-i tau x}|`` for all ``|x| <= window``.
 
-        So it bounds the error of the circuit in the spectral norm, for every H of this tau.
+        F is the :meth:`response`, and ``window`` is 1 unless :func:`tune` set it. So this bounds
+        the error of the circuit in the spectral norm, for every H of this tau.
         """
         return _certified(self)
 
@@ -153,7 +164,9 @@ class Schedule(Summarized, FreeParameters):
         return scalar.response(self.shape, checked_weights(self, weights), x)
 
     def loss(self, weights: Any = None) -> Tensor:
-        """The mean of ``|F(x) - e^{-i tau x}|^2`` over a Chebyshev grid within ``window``.
+        """The mean of ``|F(x) - e^{-i tau x}|^2`` over a Chebyshev grid of ``|x| <= window``.
+
+        F is the :meth:`response`. This is a cost for training the weights that runs no circuit.
 
         Args:
             weights: a tuple of vectors like ``self.weights``, which is the default.
@@ -174,8 +187,8 @@ class Schedule(Summarized, FreeParameters):
     def s(self, weights: Any = None) -> tuple[Tensor, ...]:
         """The 1-norm s of each weight vector, which a circuit can hold only up to ``s_limits``.
 
-        It sums the absolute weights of all powers, so it is ``|c_0| + 2 sum |c_m|`` for the walk
-        and ``sum |c_m|`` for Taylor.
+        It sums the absolute weights c_m of all powers. For the walk, whose powers -m and m share a
+        weight, that is ``|c_0| + 2 sum |c_m|``. For Taylor it is ``sum |c_m|``.
 
         Args:
             weights: a tuple of vectors like ``self.weights``, which is the default.
@@ -192,7 +205,7 @@ class Schedule(Summarized, FreeParameters):
         return tuple(self.shape.series.one_norm(vector) for vector in vectors)
 
     def project(self, weights: Any) -> tuple[Tensor, ...]:
-        """The nearest weights whose s is safely within ``s_limits``.
+        """The nearest weights whose 1-norms s are safely within ``s_limits``.
 
         Args:
             weights: finite real vectors with the lengths of ``self.weights``.
@@ -222,7 +235,7 @@ class Schedule(Summarized, FreeParameters):
             A schedule or plan like this one, with an empty ``history``.
 
         Raises:
-            ValueError: if the weights have other lengths, or an s is above its limit.
+            ValueError: if the weights have other lengths, or their 1-norms exceed ``s_limits``.
             TypeError: if they are being differentiated. :class:`Evolution` takes such weights.
         """
         vectors = limits.as_weights(self.shape, weights)

@@ -11,8 +11,10 @@ class QwcorrQubit(BlockQubit):
     An evolution succeeds if its work wires end in 0. The device applies the matrix that the circuit
     then applies, approximation errors included, straight to the system wires. So it builds no gates
     and simulates no work wires. Results are conditioned on success unless they measure
-    ``plan.success()``. Any other use of a work wire raises a ``DeviceError`` when the circuit runs,
-    except that gates on the work wires between two evolutions make it run gate by gate.
+    ``plan.success()``, the projector on that outcome.
+
+    If your gates act on the work wires between two evolutions, the circuit runs gate by gate. Any
+    other use of a work wire raises a ``DeviceError`` when the circuit runs.
 
     Args:
         wires: the number of wires or their labels, which need not include work wires; by default

@@ -41,7 +41,7 @@ DEFAULT_SYNTHESIS_ERROR = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Resources(Summarized):
-    """What a plan's circuit costs; made by :meth:`Plan.resources`.
+    """What a circuit costs. :meth:`Plan.resources` and :meth:`Walk.resources` make it.
 
     The counts are those of ``qml.decompose`` to ``gate_set`` with the decomposition graph off. Two
     ``Resources`` are equal if their counts are, whatever their ``synthesis_error``.
@@ -55,7 +55,8 @@ class Resources(Summarized):
         others: rotations by those multiples, uncomputed ANDs, and H, X, Y, Z, S and T gates and
             their adjoints.
         gates: the count of each gate by name.
-        oracle_calls: calls of O_F and O_H or their adjoints, if H is given by oracles.
+        oracle_calls: for an :class:`OracleEncoding`, the calls of its position oracle ``"O_F"`` and
+            its value oracle ``"O_H"``, adjoints included.
         t_gates: how many of ``others`` are a T gate, up to Clifford gates.
         synthesis_error: the error that all rotations together may add once they are written in T
             gates. It is used to compute ``t``.
