@@ -76,9 +76,10 @@ def matrix_function(
 ) -> Walk:
     """Apply f(H) within ``epsilon``, such as a filter, imaginary-time evolution or a resolvent.
 
-    The circuit is one :class:`PowerSum` with complex weights, by default of the lowest degree that
-    meets ``epsilon``. It applies f(H) / scale, where ``scale`` is the subnormalisation of the
-    returned Walk. So on a state psi it succeeds with probability (||f(H) psi|| / scale)^2.
+    The circuit is one linear combination of walk steps (:class:`PowerSum`) with complex weights, by
+    default of the lowest degree that meets ``epsilon``. It succeeds if its work wires end in 0, and
+    then applies f(H) / scale. Here ``scale`` is the subnormalisation of the returned Walk. So on a
+    state psi it succeeds with probability (||f(H) psi|| / scale)^2.
 
     The Walk's ``error()`` has two parts. The first is the distance from the circuit to a long
     Chebyshev series of f, and is proved. The second is the distance from that series to f. It is

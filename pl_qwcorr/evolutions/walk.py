@@ -89,8 +89,8 @@ class Walk(EvolutionBase, FreeParameters):
         work_wires: labels to use in place of the work wires of ``op``. Only as many as needed are
             used.
         minimize: ``"cnot"`` for the fewest two-qubit gates on those work wires. Alpha and the
-            matrix B stay the same. A Walk made of real weights may then lack the flag wires that
-            complex weights need.
+            matrix B stay the same. If the weights are real, the Walk may then drop wires that only
+            complex weights need, and :meth:`with_weights` refuses complex ones.
 
     Raises:
         TypeError: if ``op`` is not such a composition.
@@ -208,9 +208,10 @@ class Walk(EvolutionBase, FreeParameters):
     def success_probability(self) -> float:
         """A lower bound, for every state, on the probability that all work wires read 0.
 
-        For an evolution it is ((1 - error) / scale)^2, as for a plan. If the Walk has no time, the
-        error is measured against the evolution that fits it best. For a :func:`matrix_function` it
-        is a lower bound on ``|F(x) / scale|^2`` over [-1, 1], so it is 0 for a filter.
+        For an evolution it is ((1 - error) / scale)^2. If the Walk has no time, the error is
+        measured against the evolution that fits it best. For a :func:`matrix_function` it is a
+        lower bound on ``|F(x) / scale|^2`` over [-1, 1], where F is the :meth:`response`. So it is
+        0 for a filter, which removes some eigenstates.
         """
         return goal_of(self).least_success(self.settings.shape, constant_weights(self), self.scale)
 
@@ -305,8 +306,9 @@ class Walk(EvolutionBase, FreeParameters):
                 this Walk's tau divided by the alpha of the new H.
 
         Returns:
-            A new Walk. That of a :func:`matrix_function` applies the same function of
-            (H - shift) / alpha, and warns if that makes it another function of H.
+            A new Walk. A Walk from :func:`matrix_function` keeps its function of
+            (H - shift) / alpha, where shift is the coefficient of the identity in H. If the new H
+            has another alpha or shift, the result is no longer f(H), and you get a warning.
 
         Raises:
             ValueError: if ``time`` gives another tau, or this Walk is controlled or inverted.
@@ -369,7 +371,9 @@ class Walk(EvolutionBase, FreeParameters):
         """The function F of the eigenvalues of H. On success the circuit applies F / ``scale``.
 
         Args:
-            x: eigenvalues of (H - shift) / alpha, as a number or an array within [-1, 1].
+            x: eigenvalues of (H - shift) / alpha, as a number or an array within [-1, 1]. Here
+                shift is the coefficient of the identity in H, and alpha is the encoding's
+                normalisation.
 
         Returns:
             Complex values with the shape of ``x``, differentiable in the weights.

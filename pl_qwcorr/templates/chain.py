@@ -40,7 +40,7 @@ class ChainSettings(WrapperSettings):
 
 
 class Chain(Wrapper):
-    """``op`` applied r times and ``then`` once, so that their success blocks multiply exactly.
+    """Apply ``op`` r times and ``then`` once, and succeed only if each of them succeeds.
 
     An operation succeeds if its flag wires end in 0, and its *block* is the matrix that it then
     applies. The next operation could turn the flags of a failed state back to 0. So a counter of

@@ -96,7 +96,7 @@ class SumTemplate(WalkTemplate):
 
     @property
     def weights(self) -> Tensor:
-        """The weights c_0..c_M."""
+        """The coefficients of the linear combination, for the powers from 0 up to the highest."""
         return self.named_data.weights[0]
 
     @property
@@ -150,22 +150,24 @@ class PowerSum(SumTemplate):
         wires: the system wires; the encoding's own by default.
         work_wires: labels for the encoding's work wires, followed by the flag wires. By default
             they are ``"qw.0"``, ``"qw.1"`` and so on.
-        norm: the number that the LCU is divided by. One step of :class:`OAA` amplifies 1/2 to 1.
+        norm: the number that the LCU is divided by. The default gives a success amplitude of 1/2,
+            which one step of :class:`OAA` amplifies to 1.
         method: ``"walk"`` for powers of the walk step, or ``"taylor"`` for powers of -iH / alpha.
 
     Raises:
         ValueError: if s is too large, the weights are not a finite vector, H is not Hermitian, or
             the wires do not fit.
-        TypeError: if the weights are not numbers, or the encoding comes from ``minimize="t"`` and
-            leaves part of H to its plan.
+        TypeError: if the weights are not numbers. Also if the encoding comes from a plan whose
+            ``minimize`` rounded H or split off a commuting part. A building block would lose those,
+            so pass ``encoding.inner``, which encodes the rest alone.
 
     Example:
-        >>> op = qw.PowerSum([0.8, -0.3], qml.Z(0))           # U = iZ, so the sum is 0.8 - 0.6iZ
+        >>> op = qw.PowerSum([0.8, -0.3], qml.Z(0))           # U = iZ, so the LCU is 0.8 - 0.6iZ
         >>> print((2 * qml.matrix(op, op.wires)[0, 0]).round(12))
         (0.8-0.6j)
 
     References:
-        - Sums of walk steps: Berry, Childs and Kothari,
+        - LCUs of walk steps: Berry, Childs and Kothari,
           `arXiv:1501.01715 <https://arxiv.org/abs/1501.01715>`__.
         - The Taylor series: Berry et al., `arXiv:1412.4687 <https://arxiv.org/abs/1412.4687>`__.
     """
@@ -238,8 +240,9 @@ class Segment(SumTemplate):
     Raises:
         ValueError: if s is too large, the weights are not a finite vector, H is not Hermitian, the
             wires do not fit, or ``oaa_steps`` is out of range.
-        TypeError: if the weights are not numbers, or the encoding comes from ``minimize="t"`` and
-            leaves part of H to its plan.
+        TypeError: if the weights are not numbers. Also if the encoding comes from a plan whose
+            ``minimize`` rounded H or split off a commuting part. A building block would lose those,
+            so pass ``encoding.inner``, which encodes the rest alone.
 
     Example:
         >>> op = qw.Segment(scipy.special.jv(range(9), -1.0), qml.Z(0))
@@ -275,7 +278,7 @@ class Segment(SumTemplate):
 
 
 class Correction(SumTemplate):
-    """The linear combination (LCU) of walk steps that cancels the error of the segments.
+    """The linear combination of unitaries (LCU) that cancels the error of the segments.
 
     When its ``flag_wires`` start and end in 0, it applies sum_{m=-N}^{N} a_m U^m / norm, where U is
     the :class:`WalkStep`. It takes N walk steps, and is not amplified. Berry and Novo's Algorithm 1
@@ -290,14 +293,16 @@ class Correction(SumTemplate):
         wires: the system wires; those of the encoding by default.
         work_wires: labels for the encoding's work wires, followed by the flag wires. By default
             they are ``"qw.0"``, ``"qw.1"`` and so on.
-        norm: the number that the LCU is divided by. One step of :class:`OAA` amplifies 1/2 to 1.
+        norm: the number that the LCU is divided by. The default gives a success amplitude of 1/2,
+            which one step of :class:`OAA` amplifies to 1.
         method: ``"walk"`` for powers of the walk step, or ``"taylor"`` for powers of -iH / alpha.
 
     Raises:
         ValueError: if s is too large, the weights are not a finite vector, H is not Hermitian, or
             the wires do not fit.
-        TypeError: if the weights are not numbers, or the encoding comes from ``minimize="t"`` and
-            leaves part of H to its plan.
+        TypeError: if the weights are not numbers. Also if the encoding comes from a plan whose
+            ``minimize`` rounded H or split off a commuting part. A building block would lose those,
+            so pass ``encoding.inner``, which encodes the rest alone.
 
     Example:
         >>> a = qw.schedule(2.0, segments=(2,), cutoffs=(2, 6)).weights[1]

@@ -91,8 +91,9 @@ class WalkTemplate(EncodedTemplate):
 class WalkPrep(EncodedTemplate):
     """The preparation T, which takes a system state into the space that the walk acts on.
 
-    T is the :meth:`Encoding.prepare` of H, and its work wires start in 0. Linear combinations of
-    walk steps act between T and its adjoint. :class:`Walk` adds both for you.
+    T is the PREPARE circuit of the encoding of H (:meth:`Encoding.prepare`), and its work wires
+    start in 0. Linear combinations of walk steps act between T and its adjoint. :class:`Walk` adds
+    both for you.
 
     Args:
         encoding: the Hamiltonian H: a Hermitian PennyLane operator, a dense or sparse matrix, or an
@@ -103,7 +104,9 @@ class WalkPrep(EncodedTemplate):
 
     Raises:
         ValueError: if H is not Hermitian, or the wires do not fit.
-        TypeError: for an encoding from ``minimize="t"`` that leaves part of H to its plan.
+        TypeError: if the encoding comes from a plan whose ``minimize`` rounded H or split off a
+            commuting part. A building block would lose those, so pass ``encoding.inner``, which
+            encodes the rest alone.
 
     Example:
         >>> T = qw.WalkPrep(0.36 * qml.Z(0) + 0.64 * qml.X(0))
@@ -131,8 +134,8 @@ class WalkPrep(EncodedTemplate):
 class WalkStep(WalkTemplate):
     """One step U of the quantum walk. This is one *query*, the unit in which cost is counted.
 
-    It reflects about the states that :class:`WalkPrep` makes, and then applies the S of the
-    :class:`Encoding`::
+    The :class:`Encoding` of H has two circuits, T and S, which generalise PREPARE and SELECT. The
+    step reflects about the states that T (:class:`WalkPrep`) makes, and then applies S::
 
         U = i S (2 T T^dagger - 1)
 
@@ -149,7 +152,9 @@ class WalkStep(WalkTemplate):
 
     Raises:
         ValueError: if H is not Hermitian, or the wires do not fit.
-        TypeError: for an encoding from ``minimize="t"`` that leaves part of H to its plan.
+        TypeError: if the encoding comes from a plan whose ``minimize`` rounded H or split off a
+            commuting part. A building block would lose those, so pass ``encoding.inner``, which
+            encodes the rest alone.
 
     Example:
         >>> U = qw.WalkStep(qml.Z(0) + qml.X(0))              # H / alpha = +-sin(pi / 4)
