@@ -17,11 +17,11 @@ from pl_qwcorr.hamiltonian.read import Hamiltonian
 class MatrixEncoding(SparseWalk):
     """Encodes a Hermitian matrix. alpha is its largest absolute row sum.
 
-    For the system state j, T writes row j of H into the amplitudes of a second register. If the
-    row's absolute sum is below alpha, the remaining probability goes to a state that one more
-    ancilla flags. S swaps the two registers::
+    The encoding has two circuits, T and S. For the system state j, T writes row j of H into the
+    amplitudes of a second register. If the row's absolute sum is below alpha, the remaining
+    probability goes to a state in which one more ancilla is 1. S swaps the two registers::
 
-        T |j> = |j> sum_k sqrt(conj(H_jk) / alpha) |k>  +  the row's unused weight, on a flag
+        T |j> = |j> sum_k sqrt(conj(H_jk) / alpha) |k>  +  a remainder with that ancilla in 1
 
     Sparse input stays sparse. If the number of rows is not a power of two, H is padded with zeros,
     so the extra basis states do not evolve. On qwcorr.qubit, an evolution is differentiable in the

@@ -87,9 +87,10 @@ class OracleEncoding(SparseWalk):
         O_F |j, l>    = |j, f(j, l)>
         O_H |j, k, 0> = |j, k, H_jk>
 
-    O_F works in place. For l < d, the columns f(j, l) must include every non-zero entry of row j. T
-    calls O_F once and O_H twice. If the registers and the scratch have at most 16 wires in all, the
-    constructor checks the oracles with :meth:`read_matrix`.
+    Here j is a row, k is a column, and f(j, l) is the l-th column listed for row j. O_F works in
+    place. For l < d, these columns must include every non-zero entry of row j. The encoding's
+    preparation T calls O_F once and O_H twice. If the registers and the scratch wires have at most
+    16 wires in all, the constructor checks the oracles with :meth:`read_matrix`.
 
     Args:
         position: O_F, a quantum function of ``(row_wires, column_wires)``.

@@ -49,7 +49,7 @@ def as_involution(
 
 
 class UnitaryEncoding(Encoding):
-    """A sum ``H = sum_l c_l U_l`` of any unitaries, with ``alpha = sum_l |c_l|``.
+    """A linear combination of any unitaries, ``H = sum_l c_l U_l``, with ``alpha = sum_l |c_l|``.
 
     The sum must be Hermitian, but its terms need not be. The walk needs a SELECT that is its own
     inverse. So one more ancilla, in an equal superposition, chooses between SELECT and its adjoint,

@@ -57,11 +57,13 @@ class WeightComparison:
 
     Args:
         trained: the plan, schedule or :class:`Walk` whose weights are compared.
-        time: for a Walk, the time that it evolves for; by default its own, or else the best fit.
+        time: for a Walk, the time that it evolves for. By default that is the Walk's own ``time``,
+            or else the time that fits its weights best.
 
     Attributes:
-        table: a :class:`Table` with a row for each weight, and the keys ``vector``, ``m``,
-            ``analytic``, ``trained`` and ``difference``.
+        table: a :class:`Table` with a row for each weight. Its keys are ``vector`` (v for a segment
+            and a for a correction), ``m`` (the power of the walk step), ``analytic``, ``trained``
+            and ``difference``.
         summary: a :class:`Table` with the rows ``"analytic"`` and ``"trained"``. They hold each
             vector's 1-norm s, the error and the success probability.
 
@@ -152,11 +154,15 @@ def compare_weights(
 ) -> WeightComparison:
     """Set trained weights beside the analytic ones, as tables and, by ``.plot()``, a figure.
 
+    The analytic weights are those that Berry and Novo's formulas give for the same circuit.
+
     Args:
-        plan_or_schedule: for example the result of :func:`tune`, or a :class:`Walk`. A Walk's
-            analytic weights are equal segments, and corrections that undo the error before them.
+        plan_or_schedule: a :class:`Plan`, :class:`Schedule` or :class:`Walk`, such as the result of
+            :func:`tune`. For a Walk, the analytic weights give all segments the same length, and
+            make each correction cancel the error before it.
         weights: the weights to compare; its own by default.
-        time: for a Walk, the time that it evolves for; by default its own, or else the best fit.
+        time: for a Walk, the time that it evolves for. By default that is the Walk's own ``time``,
+            or else the time that fits its weights best.
 
     Returns:
         A :class:`WeightComparison`.

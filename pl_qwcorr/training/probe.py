@@ -30,11 +30,14 @@ def _coherence(factor: complex) -> np.ndarray:
 
 
 class Probe(Encoding):
-    """A diagonal H with alpha = 1 whose eigenvalues are the Chebyshev nodes of [-1, 1].
+    """A diagonal H to train weights on, whose eigenvalues are the Chebyshev nodes of [-1, 1].
 
-    Give it wherever an H goes, with tau as the time. Weights that do well on it do well on every H
-    of the same tau = alpha * time; ``qw.plan(H, time, schedule=trained)`` carries them over. Its
-    encoding has one ancilla and one rotation for each wire, so it also runs as real gates.
+    Pass it wherever you would pass an H. Weights depend on H only through tau = alpha * time, where
+    alpha is the normalisation of its encoding. The probe has alpha = 1, so give tau as its time.
+
+    Its eigenvalues cover the whole interval, so weights that do well on it do well on every H of
+    the same tau. ``qw.plan(H, time, schedule=trained)`` carries them over. Its encoding takes one
+    ancilla in all and one rotation for each wire, so it also runs as real gates.
 
     Args:
         wires: how many, from 2 to 8, or their labels. n wires give 2^n eigenvalues, which should be
@@ -91,7 +94,7 @@ class Probe(Encoding):
         return sparse.csr_array(sparse.diags_array(self.eigenvalues))
 
     def prepare_state(self) -> list[Operator]:
-        """Queue the gates that turn all wires 0 into the equal superposition of all eigenstates.
+        """Queue the gates that turn the state 0 into the equal superposition of all eigenstates.
 
         Returns:
             Those gates, a Hadamard on each wire.
@@ -113,8 +116,9 @@ class Probe(Encoding):
     def residuals(self, circuit: Plan | Walk, time: float | None = None) -> list[ExpectationMP]:
         """Measurements, for a QNode to return, that are all 0 if the evolution was exact.
 
-        They let the amplitudes of the eigenvalues x and -x interfere, which reveals F(x)^2 without
-        a controlled evolution. Unlike a state that is conditioned on success, they also change if
+        The circuit multiplies the eigenstate of eigenvalue x by a number F(x), its ``response``.
+        The measurements let the amplitudes of x and -x interfere, which reveals F(x)^2 without a
+        controlled evolution. Unlike a state that is conditioned on success, they also change if
         success becomes less likely.
 
         Args:

@@ -45,9 +45,10 @@ def train(
 ) -> Circuit:
     """Train a circuit's weights to minimise ``cost(weights)``, and bound their error.
 
-    The 1-norms of the weights stay within ``plan.s_limits``, and the cost of the result is never
-    higher than at the start. With ``amplify="none"``, the subnormalisation ``plan.scale`` does not
-    grow, so success does not become rarer.
+    The weights are the coefficients of the circuit's linear combinations of walk steps, or the
+    angles of ``method="qsp"``. Their 1-norms stay within ``plan.s_limits``, and the cost of the
+    result is never higher than at the start. With ``amplify="none"``, the subnormalisation
+    ``plan.scale`` does not grow, so success does not become rarer.
 
     A cost that varies between calls is taken to have shot noise, and fresh measurements must then
     confirm any gain. If noise hides the gain, a warning estimates the shots that would show it.
@@ -56,15 +57,17 @@ def train(
     so far. A cost in single precision gets a warning, since its rounding limits the gain.
 
     Args:
-        plan: a ``Plan`` or ``Schedule`` of any method, or a ``Walk``.
+        plan: a :class:`Plan` or :class:`Schedule` of any method, or a :class:`Walk`.
         cost: takes a tuple like ``plan.weights``, and usually runs a QNode, on any device. It
             returns one real number, or real or complex residuals, whose squared moduli are summed.
             Residuals need no derivative and far fewer calls, so prefer them.
-        train: which weights may change: ``"all"``, ``"segments"`` (the v_m) or ``"corrections"``
-            (the a_m). The cost still gets all of them, and the others stay exactly as they were.
+        train: which weights may change: ``"all"``, those of the ``"segments"`` (the short
+            evolutions), or those of the ``"corrections"`` that cancel their error. The cost still
+            gets all weights, and the others stay exactly as they were.
         steps: the most steps to take. Training ends sooner when it gains no more.
-        autodiff: whether to try autograd, PyTorch and JAX for the gradient of one number. Finite
-            differences stand in where they fail, and are cheaper than parameter-shift.
+        autodiff: for a cost that returns one number, whether to try autograd, PyTorch and JAX for
+            its gradient. If this is False or they fail, finite differences are used, which are
+            cheaper than parameter-shift.
         progress: whether to report on standard error; by default, only after five seconds.
 
     Returns:

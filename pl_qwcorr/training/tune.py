@@ -16,6 +16,9 @@ def tune(
 ) -> Circuit:
     """Optimise a circuit's weights for the smallest certified error.
 
+    The weights are the coefficients of the circuit's linear combinations of walk steps, and the
+    certified error is a proved bound on its error.
+
     Unlike :func:`train`, it needs no cost function and runs no circuit. The result is
     deterministic, and its error within ``window`` is never larger than that of the given weights.
     Their 1-norms stay within ``s_limits``. With ``amplify="none"``, the subnormalisation ``scale``
@@ -23,19 +26,23 @@ def tune(
 
     Args:
         plan_or_schedule: the :class:`Plan`, :class:`Schedule` or :class:`Walk` to train.
-        train: which weights may change, ``"all"``, ``"segments"`` or ``"corrections"``.
-        window: a known bound on ||H|| / alpha, in (0, 1] and without the identity term of a Pauli
-            sum. The error then holds only within it. With ``minimize="t"`` it bounds the operator
-            that is encoded, which may differ from H.
+        train: which weights may change: ``"all"``, those of the ``"segments"`` (the short
+            evolutions), or those of the ``"corrections"`` that cancel their error.
+        window: a known bound on ||H|| / alpha, in (0, 1], where alpha is the number by which the
+            encoding divides H. For a Pauli sum, leave the identity term out of H. The weights then
+            need to serve only that part of [-1, 1], and the error holds only for such an H. If the
+            plan was made with ``minimize``, the window bounds the operator that is encoded, which
+            may differ from H.
         progress: whether to report on standard error; by default, only after five seconds.
 
     Returns:
         An object of the same type, with the same gates but for their angles.
 
     Raises:
-        TypeError: if it is given none of these, or a Walk that evolves and has no time.
+        TypeError: if it is given no plan, schedule or Walk, or a Walk that is an evolution but was
+            made without a ``time``.
         ValueError: for ``method="qsp"``, if ``train`` names no weights of this circuit, or if
-            ``window`` is out of range or H visibly exceeds it.
+            ``window`` is out of range or H is found to exceed it.
 
     Example:
         >>> analytic = qw.schedule(2.0, segments=(2,), cutoffs=(2, 4))
