@@ -28,7 +28,7 @@ energies = problem.sparse_matrix(range(sites)).diagonal().real
 
 
 def progress(bend, t, duration):
-    """From 0 to 1: a straight line, plus two waves with the sizes in ``bend``."""
+    """From 0 to 1: a straight line, plus two waves with the amplitudes in ``bend``."""
     s = t / duration
     return s + bend[0] * np.sin(np.pi * s) + bend[1] * np.sin(2 * np.pi * s)
 
@@ -54,7 +54,8 @@ def ground(duration, bend):
 # %%
 # The duration is cut into steps, each made of evolutions under a constant H. So the error has two
 # parts: that of those evolutions, which is a strict bound, and that of the stepping, which is an
-# estimate. The operation reports both before anything runs.
+# estimate. The operation reports both before anything runs. It also lists its *work wires*, the
+# extra qubits that it needs.
 
 op = anneal(8.0, np.zeros(2))
 print(f"{op.steps} steps on {len(op.work_wires)} work wires")

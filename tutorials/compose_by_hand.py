@@ -7,15 +7,15 @@ Put the circuit together from its public templates, and measure what the correct
 Algorithm 1 of Berry and Novo (arXiv:1606.03443) has four ideas.
 
 - The *walk step* :math:`U` is a unitary made from :math:`H / \alpha`, where :math:`\alpha` is the
-  sum of the magnitudes of H's Pauli coefficients. Each use of it is one *query*.
-- A *segment* applies a short weighted sum of its powers, :math:`\sum_m v_m U^m`, which is roughly
-  the evolution for a fraction of the time.
-- The *correction* is one longer sum, :math:`\sum_m a_m U^m`, that removes the error of all the
+  sum of the absolute values of H's Pauli coefficients. Each use of it is one *query*.
+- A *segment* applies :math:`\sum_m v_m U^m`, which is roughly the evolution for a fraction of the
+  time. This is a *linear combination of unitaries* (LCU), and its coefficients are its *weights*.
+- The *correction* is one longer LCU, :math:`\sum_m a_m U^m`, that removes the error of all the
   segments.
-- A sum of unitaries is not unitary. Its circuit applies half the sum if some extra qubits, the
-  *flag wires*, end in 0, and has failed otherwise. *Oblivious amplitude amplification* (OAA) runs
-  the circuit forwards, backwards and forwards again, which removes the half and makes success
-  almost certain.
+- An LCU is not itself unitary. Its circuit applies the LCU with an amplitude of 1/2 if some extra
+  qubits, the *flag wires*, end in 0, and has failed otherwise. *Oblivious amplitude amplification*
+  (OAA) runs the circuit forwards, backwards and forwards again. That raises the amplitude from 1/2
+  to nearly 1, so success is almost certain.
 
 ``qw.schedule`` gives the paper's weights. The *cutoffs* are the highest powers in a segment and in
 the correction.
@@ -36,7 +36,8 @@ v, a = qw.schedule(encoding.alpha * time, segments=(segments,), cutoffs=(2, 7)).
 # %%
 # A ``Segment`` has its own OAA inside, and a ``Correction`` does not. ``Chain`` applies them in
 # turn on the same flag wires, with a counter that remembers any failure. One ``OAA`` around the
-# chain removes the correction's half. ``Walk`` makes either composition a whole evolution.
+# chain raises the correction's success amplitude from 1/2 to nearly 1. ``Walk`` makes either
+# composition a whole evolution.
 
 segment, correction = qw.Segment(v, encoding), qw.Correction(a, encoding)
 chain = qw.Chain(segment, segments, then=correction)

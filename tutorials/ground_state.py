@@ -40,7 +40,7 @@ def report(name, walk):
 # %%
 # The ground state lies below the Hartree-Fock energy of -0.885 hartree, so the step goes a little
 # above that. It has to be smooth: the sharper it is, the more walk steps, or *queries*, it takes.
-# The circuit is *heralded*: a run counts only if its work wires end in 0.
+# The circuit is *heralded*: a run succeeds only if its extra qubits, the *work wires*, end in 0.
 
 
 def step(E):
@@ -53,8 +53,9 @@ assert np.linalg.norm(fitted.block() - exact, 2) <= fitted.error() <= 1e-3
 left_over = report("fitted", fitted)
 
 # %%
-# That filter is right at every energy, but our state holds only two. So we start from a rough fit,
-# and train its complex weights for the lowest energy on success. A small charge for failure keeps
+# That filter is right at every energy, but our state holds only two. The circuit is a linear
+# combination of walk steps, whose complex coefficients are its *weights*. So we start from a rough
+# fit, and train its weights for the lowest energy on success. A small penalty for failure keeps
 # success likely. The cost needs no knowledge of the answer.
 
 rough = qw.matrix_function(H, step, epsilon=0.2, wires=wires)

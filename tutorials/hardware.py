@@ -26,9 +26,13 @@ import pl_qwcorr as qw
 # Plan a small circuit
 # --------------------
 #
-# Most of the noise comes from two-qubit gates, so we ask for ``minimize="cnot"``. We also fix the
-# shortest shape that has a correction. One qubit is the system. The others are *work wires*, which
-# start in 0 and end in 0 if all goes well. Hardware plugins need integer labels for them.
+# Most of the noise comes from two-qubit gates, so we ask for ``minimize="cnot"``. We also ask for
+# the shortest corrected walk. It has one *segment*, which evolves roughly, and one *correction* of
+# that segment's error. Both are linear combinations of powers of a walk step, and the *cutoffs* are
+# their highest powers.
+#
+# One qubit is the system. The others are *work wires*, which start in 0 and end in 0 if all goes
+# well. Hardware plugins need integer labels for them.
 
 H = 0.6 * qml.X(0) + 0.4 * qml.Z(0)
 plan = qw.plan(H, 1.0, segments=(1,), cutoffs=(1, 2), minimize="cnot", work_wires=range(1, 7))
@@ -43,9 +47,10 @@ print(f"exact: P(1) = {exact:.3f}")
 # Train on the simulator
 # ----------------------
 #
-# So short a circuit is inaccurate with the paper's weights, which we call analytic. We train the
-# weights without noise, until the circuit takes 0 to the exact state. Training changes only the
-# angles of rotations, so it adds no gate.
+# The coefficients of the linear combinations are the circuit's *weights*. So short a circuit is
+# inaccurate with those of Berry and Novo's paper, which we call *analytic*. We train the weights
+# without noise, until the circuit takes 0 to the exact state. Training changes only the angles of
+# rotations, so it adds no gate.
 
 
 @qml.qnode(qml.device("lightning.qubit", wires=len(wires)))

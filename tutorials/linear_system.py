@@ -25,9 +25,10 @@ inverse = qw.matrix_function(
 print(inverse)
 
 # %%
-# The circuit applies :math:`A^{-1}` divided by ``inverse.scale``, and only in the runs in which all
-# its work wires end in 0. Those runs are its *successes*. ``qwcorr.qubit`` returns the state on
-# success. The probability of success gives the length of the solution.
+# The circuit applies :math:`A^{-1}` divided by ``inverse.scale``, its subnormalisation. It does so
+# only in the runs in which its extra qubits, the *work wires*, all end in 0. Those runs are its
+# *successes*. ``qwcorr.qubit`` returns the state on success. The probability of success gives the
+# length of the solution.
 
 
 @qml.qnode(qml.device("qwcorr.qubit", wires=2))

@@ -5,13 +5,13 @@ How the cost grows
 Plot the cost against the time and the precision, beside the growth that the paper predicts.
 
 The cost is counted in *queries*, the uses of H by the circuit. It depends on H only through
-:math:`\tau = \alpha t`, where :math:`\alpha` is the sum of the magnitudes of its Pauli
+:math:`\tau = \alpha t`, where :math:`\alpha` is the sum of the absolute values of its Pauli
 coefficients. So ``qw.schedule`` can find it from :math:`\tau` and the error :math:`\epsilon` alone.
 
 The algorithm cuts the time into short *segments*. On their own, all of them must grow longer for
-each further digit of precision. Berry and Novo (arXiv:1606.03443) keep them rough, and remove
-their error with one *correction* at the end. That turns a product into a sum. With
-:math:`L(x) = \log x / \log\log x`, the queries grow as follows.
+each further digit of precision. Berry and Novo (arXiv:1606.03443) keep them rough, and remove their
+error with one *correction* at the end. So the cost of the precision is added to that of the time,
+and no longer multiplies it. With :math:`L(x) = \log x / \log\log x`, the queries grow as follows.
 
 - Without a correction: :math:`\tau L(\tau / \epsilon)`.
 - With one, the default (the paper's Theorem 1): :math:`\tau L(\tau) + \log(1 / \epsilon)`.
@@ -59,9 +59,9 @@ figure.savefig("scaling.png")
 plt.show()
 
 # %%
-# On the right, the correction makes further digits almost free. But it comes with a step that runs
-# the whole circuit three times, so it pays only at high precision. Signal processing is the
-# cheapest throughout.
+# On the right, the correction makes further digits almost free. But it needs amplitude
+# amplification, which runs the whole circuit three times, so it pays only at high precision. Signal
+# processing is the cheapest throughout.
 #
 # On the left, the corrected circuits grow faster than their line. The formulas describe the limit
 # of very long times, and are only a rough guide to these.
