@@ -59,7 +59,7 @@ def entries_of(text: str | bytes, kind: str, newest: int) -> dict[str, Any]:
 def number(name: str, value: Any, limit: float) -> float:
     if type(value) not in (int, float) or not abs(value) <= limit:
         raise ValueError(
-            f"{name} must be a finite number of size at most {limit:g}, got {value!r:.40}"
+            f"{name} must be a finite number of absolute value at most {limit:g}, got {value!r:.40}"
         )
     return float(value)
 

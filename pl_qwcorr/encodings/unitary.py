@@ -151,7 +151,9 @@ class UnitaryEncoding(Encoding):
             )
         if defects:
             defect = abs(_sparse_sum(defects, order)).max()
-            require_hermitian(defect, largest, f"H - H^dagger has an entry of size {defect:.3g}")
+            require_hermitian(
+                defect, largest, f"H - H^dagger has an entry of absolute value {defect:.3g}"
+            )
 
     def _identity(self) -> tuple[Any, ...]:
         return self.wires.labels, self._coefficients, [description(term) for term in self._terms]

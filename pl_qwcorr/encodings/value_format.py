@@ -71,7 +71,7 @@ class ValueFormat:
         entry = np.asarray(entry, complex)
         if not (np.abs(entry) <= self.max_norm * (1 + 1e-12)).all():
             raise ValueError(
-                f"entries must be finite and at most max_norm={self.max_norm:g} in size"
+                f"entries must be finite and at most max_norm={self.max_norm:g} in absolute value"
             )
         if self.phase_bits < 2 and (entry.imag.any() or (entry.real < 0).any() > self.phase_bits):
             raise ValueError("negative entries need phase_bits >= 1, and complex ones at least 2")

@@ -426,7 +426,7 @@ class Walk(EvolutionBase, FreeParameters):
         if missing > bound and settings.time is None:
             warnings.warn(
                 f"{missing:.2g} of this error is the global phase of the identity term of H, which "
-                "the sums leave out; qw.Walk(op, time) adds it",
+                "the LCUs leave out; qw.Walk(op, time) adds it",
                 stacklevel=2,
             )
         return float(bound + missing + phase_rounding(angle))
@@ -514,14 +514,14 @@ def placed_walk(
 
     def next_weights() -> Tensor:
         if not vectors:
-            raise ValueError("the circuit has more sums than there are vectors of weights")
+            raise ValueError("the circuit has more LCUs than there are vectors of weights")
         return vectors.pop(0)
 
     with qml.QueuingManager.stop_recording():
         try:
             op = composed(stored.circuit, next_weights, encoding, wires, stored.method)
             if vectors:
-                raise ValueError("the circuit has fewer sums than there are vectors of weights")
+                raise ValueError("the circuit has fewer LCUs than there are vectors of weights")
             if stored.function is None:
                 walk = Walk(op, time, work_wires, minimize="cnot" if few_cnots else None)
             else:

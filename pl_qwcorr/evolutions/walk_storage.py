@@ -60,7 +60,7 @@ def _checksum(entries: dict[str, Any]) -> str:
     """The CRC-32 of the values. It also enforces the size limits, on writing and on reading."""
     values = list(_values({key: entries[key] for key in StoredWalk._fields}))
     if len(values) > _MOST_VALUES or len(as_list("weights", entries["weights"])) > _MOST_SUMS:
-        raise ValueError(f"it has more than {_MOST_SUMS} sums, or {_MOST_VALUES} values")
+        raise ValueError(f"it has more than {_MOST_SUMS} LCUs, or {_MOST_VALUES} values")
     return f"{zlib.crc32(b''.join(values)):08x}"
 
 

@@ -48,7 +48,7 @@ def require_window(encoding: Encoding, window: float) -> None:
         return
     if len(encoding.wires) > NORM_WIRES and encoding.changes_norm:
         raise ValueError(
-            f"window={window:g} bounds ||H||, which says nothing of the operator that minimize='t' "
+            f"window={window:g} bounds ||H||, which says nothing of the operator that minimize "
             f"encodes in its place, and above {NORM_WIRES} wires that cannot be checked. Leave out "
             "the window, or use unary=True in place of minimize"
         )

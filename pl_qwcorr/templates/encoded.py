@@ -143,7 +143,7 @@ def encoded_wires(
     encoding = as_encoding(H, wires)
     if encoding.walk_encoding is not encoding:
         raise TypeError(
-            "an encoding from minimize='t' leaves its commuting part C and its rounding to the "
+            "an encoding from minimize leaves its commuting part C and its rounding to the "
             "plan, and a building block would lose them. Use qw.Evolution(plan), or pass "
             "encoding.inner for blocks on H - C alone"
         )

@@ -84,8 +84,8 @@ class _Reader:
             )
         if encodings[0] != encodings[1]:
             raise ValueError(
-                f"all sums of a Walk must have one encoding, but sum {len(self.sums)} has another "
-                f"H or other options than sum 0: {op.encoding} and {first.encoding}. Give them "
+                f"all LCUs of a Walk must have one encoding, but LCU {len(self.sums)} has another "
+                f"H or other options than LCU 0: {op.encoding} and {first.encoding}. Give them "
                 "all the same H, identity term included, or the same encoding object"
             )
         if encodings[0].registers(first.wires) != encodings[1].registers(op.wires):
@@ -103,7 +103,7 @@ class _Reader:
         tail = self.read(_only(op.tail())) if op.settings.tail else None
         if repeats * abs(math.log(body.scale)) > 200:
             raise ValueError(
-                f"{repeats} sums in a row without amplification never succeed; use Segment, or OAA"
+                f"{repeats} LCUs in a row without amplification never succeed; use Segment, or OAA"
             )
         scale = body.scale**repeats * (tail.scale if tail else 1)
         node = Product(body.node, repeats, tail.node if tail else None)

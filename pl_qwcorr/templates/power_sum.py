@@ -41,7 +41,9 @@ class SumSettings(StepSettings):
 def _series_named(name: str) -> PowerSeries:
     series = {key: m for key, m in methods.by_name().items() if isinstance(m, PowerSeries)}
     if not isinstance(name, str) or name not in series:
-        raise ValueError(f"method must be {' or '.join(map(repr, series))} for a sum, got {name!r}")
+        raise ValueError(
+            f"method must be {' or '.join(map(repr, series))} for an LCU, got {name!r}"
+        )
     return series[name]
 
 
