@@ -246,7 +246,7 @@ def test_copies_and_validity():
         (lambda: qw.OAA(segment(1) @ segment(1), segment(1).flag_wires), "product of operations"),
         (lambda: qw.OAA(qml.RY(0.3, 0), [0]), "composition of"),
         (lambda: in_turn(segment(1), segment(1, 3, 2 * H)), "one encoding"),
-        (lambda: in_turn(segment(1), segment(1, 3, H + qml.I(0))), "sum 1 has another H"),
+        (lambda: in_turn(segment(1), segment(1, 3, H + qml.I(0))), "LCU 1 has another H"),
         (lambda: in_turn(segment(1), qw.Segment(V, H, method="taylor")), "one method"),
         (lambda: in_turn(segment(1), qw.Segment(V, H, work_wires=range(1, 9))), "same wires"),
         (lambda: qw.OAA(segment(1), ["qw.1"]), "flag_wires of OAA"),
