@@ -199,3 +199,18 @@ def test_refusals():
         qw.Walk(corrected(ISING), work_wires=labels(2), minimize="cnot")
     with pytest.raises(ValueError, match="at least 7 are needed and 2 were given"):
         qw.plan(ISING, 1.0, work_wires=labels(2), minimize="cnot", **SMALLEST)
+
+
+def test_a_marked_time_stays_trainable_where_marked_coefficients_do_not_fit():
+    """Only as constants may the coefficients take the circuit that has fewer work wires."""
+    ops, marked = [qml.Z(0), qml.Z(1), qml.Z(2), qml.X(3)], qml.numpy.array
+    options = {"epsilon": 1e-3, "rounds": 0, "minimize": "cnot"}
+    work = qw.evolve(qml.Hamiltonian(np.ones(4), ops), marked(0.4), **options).plan.work_wires
+
+    @qml.qnode(qml.device("lightning.qubit"))
+    def circuit(time):
+        qw.evolve(qml.Hamiltonian(marked(np.ones(4)), ops), time, work_wires=work, **options)
+        return qml.expval(qml.Z(3))  # cos(2 time)
+
+    assert circuit(marked(0.4)) == pytest.approx(np.cos(0.8), abs=2e-3)
+    assert qml.grad(circuit)(marked(0.4)) == pytest.approx(-2 * np.sin(0.8), abs=25e-3)

@@ -154,6 +154,7 @@ def test_a_schedule_is_an_immutable_value():
         ({"tau": 1e8, "cutoffs": "paper"}, "no number of segments"),
         ({"rounds": 2, "segments": (10**5, 10**5)}, "exceeds the limit"),
         ({"segments": (1,), "tuned": True}, "needs about 5 segments"),
+        ({"tau": 60, "segments": (10,), "tuned": True}, "no cutoffs meet"),
         ({"tau": 3000, "method": "qsp", "segments": (2,)}, "needs more segments"),
         ({"rounds": 0, "amplify": "none"}, "rounds=0 has none"),
         ({"method": "qsp", "rounds": 2}, "takes no rounds"),
