@@ -24,10 +24,10 @@ def _composition(shape: Composition, node: Node) -> str:
     match node:
         case Scaled(body):
             return _composition(shape, body)
+        case Amplified(Sum(level), steps) if not shape.corrects(level):
+            return "Segment" if steps == 1 else f"Segment(oaa_steps={steps})"
         case Amplified(body, steps):
             inside = _composition(shape, body)
-            if inside == "PowerSum" and isinstance(body, Sum):
-                return "Segment" if steps == 1 else f"Segment(oaa_steps={steps})"
             return f"OAA({inside})" if steps == 1 else f"OAA({inside}, steps={steps})"
         case Product(body, repeats, tail):
             then = "" if tail is None else f", then={_composition(shape, tail)}"
