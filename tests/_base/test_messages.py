@@ -1,19 +1,10 @@
 """Errors whose text comes from the shared helpers."""
 
-import json
-
 import numpy as np
 import pennylane as qml
 import pytest
 
 import pl_qwcorr as qw
-
-
-def test_a_stored_function_that_is_no_object():
-    entries = json.loads(qw.matrix_function(qml.X(0), lambda x: x / 2).to_json())
-    del entries["checksum"]
-    with pytest.raises(ValueError, match="an object with the keys .* is needed, got 3"):
-        qw.Walk.from_json(json.dumps({**entries, "function": 3}), qml.X(0))
 
 
 def test_more_memory_than_has_a_unit():

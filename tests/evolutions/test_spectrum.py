@@ -165,12 +165,3 @@ def test_a_function_that_needs_too_high_a_degree_is_refused(monkeypatch):
     monkeypatch.setattr("pl_qwcorr.schedules.spectrum_fit.MAX_DEGREE", 40)
     with pytest.raises(ValueError, match="no polynomial up to degree.*on this spectrum"):
         qw.matrix_function(np.diag([0.5, 0.51]), lambda E: np.cos(2e3 * E), spectrum=(0.5, 0.51))
-
-
-def test_an_edited_fit_error_that_no_weights_reach_is_reported():
-    H = np.diag([0.5, 1.0])
-    stored = json.loads(qw.matrix_function(H, inverse, 1e-3, spectrum=(0.5, 1)).to_json())
-    del stored["checksum"]
-    stored["function"]["fit_error"] = 1e-12
-    with pytest.raises(ValueError, match="no weights of degree"):
-        qw.compare_weights(qw.Walk.from_json(json.dumps(stored), H))

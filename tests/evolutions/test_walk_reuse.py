@@ -125,12 +125,19 @@ def nested(depth):
         (edited_function(spectrum=[2, -1]), "must be a pair"),
         (edited_function().replace('"tau": null', '"tau": 1'), "no tau"),
         (edited(function={}), "lacks"),
+        (edited(function=3), "an object with the keys .* is needed, got 3"),
     ],
     ids=lambda value: value[:12],
 )
 def test_bad_text_is_refused_by_its_cause(text, cause):
     with pytest.raises(ValueError, match=cause):
         qw.Walk.from_json(text, H)
+
+
+def test_an_edited_fit_error_that_no_weights_reach_is_reported():
+    walk = qw.Walk.from_json(edited_function(fit_error=1e-12), H)
+    with pytest.raises(ValueError, match="no weights of degree"):
+        qw.compare_weights(walk)
 
 
 def test_tuning_a_walk_gains_as_much_as_tuning_its_schedule():
